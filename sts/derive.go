@@ -1,0 +1,109 @@
+package sts
+
+import (
+	"crypto/des" //nolint:gosec // DKGA 02 is defined on single DES.
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/binary"
+	"fmt"
+)
+
+// Derive returns the key of the meter id, whose Config must name k. An EA 07
+// meter needs tables; for EA 11 they may be nil.
+func (k VendingKey) Derive(id MeterID, tables *STATables) (DecoderKey, error) {
+	if err := k.suits(id, tables); err != nil {
+		return DecoderKey{}, err
+	}
+	key := DecoderKey{meter: id, baseDate: k.BaseDate, kt: k.KT, ken: k.KEN, tables: tables}
+	if k.DKGA == DKGA04 {
+		key.secret = k.dkga04(id)
+		return key, nil
+	}
+	secret, err := k.dkga02(id)
+	if err != nil {
+		return DecoderKey{}, err
+	}
+	binary.BigEndian.PutUint64(key.secret[:], secret)
+	return key, nil
+}
+
+func (k VendingKey) suits(id MeterID, tables *STATables) error {
+	if err := k.Validate(); err != nil {
+		return err
+	}
+	if err := id.PAN.validate(); err != nil {
+		return err
+	}
+	if err := id.Config.Validate(); err != nil {
+		return err
+	}
+	switch {
+	case id.Config.Key() != k.KeyID:
+		return fmt.Errorf("%w %s: the meter is on key %s", ErrKey, k.KeyID, id.Config.Key())
+	case id.Config.EA == EA11 && k.DKGA == DKGA02:
+		return fmt.Errorf("%w %s: an EA 11 meter needs a DKGA 04 key", ErrKey, k.KeyID)
+	case id.Config.EA == EA07 && tables == nil:
+		return ErrNoTables
+	case k.KT == KTCommon && id.Config.TCT != TCTMagnetic:
+		return fmt.Errorf("%w: the common key %s serves magnetic card meters only", ErrKeyType, k.KeyID)
+	}
+	return nil
+}
+
+func (k VendingKey) dkga02(id MeterID) (uint64, error) {
+	pan := packDigits([]byte(id.PAN[1 : panDigits-1]))
+	if k.KT == KTCommon {
+		pan &^= 1<<(4*len(id.PAN.DRN())) - 1
+	}
+	control := appendDigits(make([]byte, 0, 10), uint32(k.KT), 1)
+	control = appendDigits(control, uint32(k.SGC), 6)
+	control = appendDigits(control, uint32(id.Config.TI), 2)
+	control = appendDigits(control, uint32(k.KRN), 1)
+	x := pan ^ (packDigits(control)<<24 | 0xffffff)
+
+	cipher, err := des.NewCipher(k.Secret) //nolint:gosec // See the import.
+	if err != nil {
+		return 0, fmt.Errorf("%w %s: %w", ErrKey, k.KeyID, err)
+	}
+	block := binary.BigEndian.AppendUint64(nil, x)
+	cipher.Encrypt(block, block)
+	return binary.BigEndian.Uint64(block) ^ x ^ binary.BigEndian.Uint64(k.Secret), nil
+}
+
+// packDigits gives each decimal digit four bits.
+func packDigits(digits []byte) uint64 {
+	var packed uint64
+	for _, d := range digits {
+		packed = packed<<4 | uint64(d-'0')
+	}
+	return packed
+}
+
+func (k VendingKey) dkga04(id MeterID) (secret [16]byte) {
+	// Two lists of four fields, each list and field led by its length.
+	m := append(make([]byte, 0, 49), 4)
+	field := func(n uint32, width int) { m = appendDigits(append(m, byte(width)), n, width) }
+	field(uint32(DKGA04), 2)
+	field(uint32(k.BaseDate%100), 2)
+	field(uint32(id.Config.EA), 2)
+	field(uint32(id.Config.TI), 2)
+	m = append(m, 0, 4)
+	field(uint32(k.SGC), 6)
+	field(uint32(k.KT), 1)
+	field(uint32(k.KRN), 1)
+	m = append(append(m, panDigits), id.PAN...)
+	size := id.Config.EA.keyBytes()
+	m = binary.BigEndian.AppendUint32(m, uint32(8*size))
+
+	mac := hmac.New(sha256.New, k.Secret)
+	mac.Write(m)
+	copy(secret[:size], mac.Sum(m[:0]))
+	return secret
+}
+
+func (e EA) keyBytes() int {
+	if e == EA11 {
+		return 16
+	}
+	return 8
+}
