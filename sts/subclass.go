@@ -57,7 +57,7 @@ type Function uint8
 // The management functions, with the value that each takes.
 const (
 	PowerLimit  Function = 0  // Watts.
-	ClearCredit Function = 1  // A [Resource], or [AllRegisters].
+	ClearCredit Function = 1  // A [Resource] or [AllRegisters]. Other 16-bit values clear nothing.
 	TariffRate  Function = 2  // 16 bits, as given.
 	ClearTamper Function = 5  // Zero.
 	PhaseLimit  Function = 6  // Watts of unbalance.
@@ -95,8 +95,6 @@ func (f Function) Encode(value int64) (Amount, error) {
 		return EncodeUnits(value)
 	case f == ClearTamper && value != 0:
 		return 0, fmt.Errorf("%w: %s takes no value", ErrAmount, f)
-	case f == ClearCredit && value != AllRegisters && (value < 0 || value > int64(TimeCurrency)):
-		return 0, fmt.Errorf("%w: %s takes a register of 0 to 7, or 65535 for all", ErrAmount, f)
 	case value < 0 || value > int64(unitAmountMax):
 		return 0, fmt.Errorf("%w: %s takes 0 to 65535", ErrAmount, f)
 	}
