@@ -2,7 +2,6 @@ package sts
 
 import (
 	"crypto/des" //nolint:gosec // DKGA 02 is defined on single DES.
-	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
@@ -95,10 +94,25 @@ func (k VendingKey) dkga04(id MeterID) (secret [16]byte) {
 	size := id.Config.EA.keyBytes()
 	m = binary.BigEndian.AppendUint32(m, uint32(8*size))
 
-	mac := hmac.New(sha256.New, k.Secret)
-	mac.Write(m)
-	copy(secret[:size], mac.Sum(m[:0]))
+	sum := shortHMAC(k.Secret, m)
+	copy(secret[:size], sum[:])
 	return secret
+}
+
+// shortHMAC is HMAC-SHA-256 for a key and a message of at most 64 bytes each.
+// Package hmac gives the same answer with five allocations, which cost more
+// than the hashing.
+func shortHMAC(key, message []byte) [sha256.Size]byte {
+	hash := func(pad byte, text []byte) [sha256.Size]byte {
+		var buf [2 * sha256.BlockSize]byte
+		copy(buf[:], key)
+		for i := 0; i < sha256.BlockSize; i += 8 {
+			binary.LittleEndian.PutUint64(buf[i:], binary.LittleEndian.Uint64(buf[i:])^uint64(pad)*0x0101010101010101)
+		}
+		return sha256.Sum256(append(buf[:sha256.BlockSize], text...))
+	}
+	inner := hash(0x36, message)
+	return hash(0x5c, inner[:])
 }
 
 func (e EA) keyBytes() int {

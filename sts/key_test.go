@@ -2,6 +2,8 @@ package sts
 
 import (
 	"bytes"
+	"crypto/hmac"
+	"crypto/sha256"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -9,6 +11,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"pgregory.net/rapid"
 )
 
 // testKey returns a public compliance key.
@@ -148,4 +152,16 @@ func TestTID(t *testing.T) {
 	if TID(1439).Next() != 1440 || TID(1440).Next() != 1442 {
 		t.Error("Next must step over 00:01 and nothing else")
 	}
+}
+
+func TestShortHMACIsHMAC(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		short := rapid.SliceOfN(rapid.Byte(), 0, 64)
+		key, message := short.Draw(t, "key"), short.Draw(t, "message")
+		mac := hmac.New(sha256.New, key)
+		mac.Write(message)
+		if got := shortHMAC(key, message); !bytes.Equal(got[:], mac.Sum(nil)) {
+			t.Fatalf("got %x", got)
+		}
+	})
 }
