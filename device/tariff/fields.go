@@ -1,0 +1,159 @@
+package tariff
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+	"unicode/utf8"
+
+	"github.com/pelletier/go-toml/v2/unstable"
+	"github.com/shopspring/decimal"
+
+	"github.com/vendbox/vendbox/device/internal/intake"
+	"github.com/vendbox/vendbox/device/money"
+)
+
+const nameRunesMax = 60
+
+// fields reads the keys of one TOML table, and records what is wrong with them.
+type fields struct {
+	*reader
+	node *node
+}
+
+// fieldsOf refuses every key of n that is not a known one.
+func (r *reader) fieldsOf(n *node, known ...string) fields {
+	if n.kind != unstable.Table {
+		r.faults.Addf(n.line, "%s: write it as a table, such as { %s = ... }", n.key, known[0])
+		return fields{r, &node{line: n.line}}
+	}
+	for _, c := range n.children {
+		if !slices.Contains(known, c.key) {
+			r.faults.Addf(c.line, "unknown key %.24q: the keys here are %s", c.key, strings.Join(known, ", "))
+		}
+	}
+	return fields{r, n}
+}
+
+func (f fields) has(key string) bool { return f.node.child(key) != nil }
+
+func (f fields) require(keys ...string) {
+	for _, key := range keys {
+		if !f.has(key) && f.node.kind == unstable.Table {
+			f.faults.Addf(f.node.line, "%s is missing", key)
+		}
+	}
+}
+
+// refuse records a fault on the line of key, or else on the table's.
+func (f fields) refuse(key string, err error) {
+	line := f.node.line
+	if n := f.node.child(key); n != nil {
+		line = n.line
+	}
+	f.faults.Addf(line, "%s: %w", key, err)
+}
+
+// list returns the tables under key, of which there may be so many at most.
+func (f fields) list(key string, most int) []*node {
+	n := f.node.child(key)
+	switch {
+	case n == nil:
+		return nil
+	case n.kind != unstable.Array:
+		f.refuse(key, fmt.Errorf("write it as a list: [[%s]] or [{ ... }]", key))
+		return nil
+	case len(n.children) > most:
+		f.refuse(key, fmt.Errorf("there may be %d at most", most))
+		return nil
+	}
+	return n.children
+}
+
+// field parses the value of key, quoted or not. A missing key gives the zero value.
+func field[T any](f fields, key string, parse func(string) (T, error)) T {
+	var value T
+	n := f.node.child(key)
+	if n == nil {
+		return value
+	}
+	text, err := n.text, errors.New("write a single value")
+	if n.kind == unstable.Integer || n.kind == unstable.Float {
+		text = strings.ReplaceAll(text, "_", "")
+	}
+	if n.kind != unstable.Table && n.kind != unstable.Array {
+		value, err = parse(intake.Clean(text))
+	}
+	if err != nil {
+		f.refuse(key, err)
+	}
+	return value
+}
+
+func (f fields) whole(key string, most int64) int64 {
+	return field(f, key, func(s string) (int64, error) { return intake.Whole(s, 0, most) })
+}
+
+// either reports whether key holds yes rather than no.
+func (f fields) either(key, no, yes string) bool {
+	return field(f, key, func(s string) (bool, error) {
+		if !strings.EqualFold(s, no) && !strings.EqualFold(s, yes) {
+			return false, fmt.Errorf("%.24q is neither %s nor %s", s, no, yes)
+		}
+		return strings.EqualFold(s, yes), nil
+	})
+}
+
+func (f fields) amount(key string) money.Amount {
+	return field(f, key, func(s string) (money.Amount, error) {
+		places := int32(f.table.currency.Decimals) //nolint:gosec // At most 3.
+		d, err := parseDecimal(s, places)
+		return money.Amount(d.Shift(places).IntPart()), err
+	})
+}
+
+func parseName(s string) (string, error) {
+	if s == "" || utf8.RuneCountInString(s) > nameRunesMax {
+		return "", fmt.Errorf("a name has 1 to %d characters", nameRunesMax)
+	}
+	return s, nil
+}
+
+func parsePrice(s string) (decimal.Decimal, error) {
+	d, err := parseDecimal(s, priceDecimals)
+	if err == nil && d.IsZero() {
+		err = errors.New("it must be more than zero; for units at no cost use free_units")
+	}
+	return d, err
+}
+
+func parsePercent(s string) (decimal.Decimal, error) {
+	d, err := parseDecimal(strings.TrimSuffix(s, "%"), percentDecimals)
+	if err == nil && d.GreaterThan(decimal.New(100, 0)) {
+		err = fmt.Errorf("%s is more than 100 percent", d)
+	}
+	return d, err
+}
+
+// ParseTime reads a date, or a date and time, such as 2026-07-01 or
+// 2026-07-01T06:00:00+02:00. One with no offset is in the given zone.
+func ParseTime(s string, zone *time.Location) (time.Time, error) {
+	iso := strings.ToUpper(strings.Replace(strings.TrimSpace(s), " ", "T", 1))
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04Z07:00", "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateOnly} {
+		t, err := time.ParseInLocation(layout, iso, zone)
+		if err != nil {
+			continue
+		}
+		// Where summer time skips midnight, the library may answer with the evening before.
+		if layout == time.DateOnly && t.Format(layout) != iso {
+			t = t.Add(time.Hour)
+		}
+		if t.Unix() < 0 || t.Unix() > unixMax {
+			return time.Time{}, fmt.Errorf("%q is outside the years 1970 to 2285", s)
+		}
+		return t.Truncate(time.Second), nil
+	}
+	return time.Time{}, fmt.Errorf("%.40q is not a date such as 2026-07-01 or 2026-07-01T00:00:00+02:00", s)
+}
