@@ -1,0 +1,184 @@
+package vend
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/vendbox/vendbox/device/internal/store"
+	"github.com/vendbox/vendbox/device/ledger"
+	"github.com/vendbox/vendbox/device/tariff"
+)
+
+const previewLinesMax = 200
+
+// MeterChanges is what a meter list does to the records.
+type MeterChanges struct {
+	Added, Changed, Same int
+	// Lines describes the first 200 changes: those to known meters, then new meters.
+	Lines []string
+}
+
+// PreviewMeters says what ImportMeters would do.
+func (b *Box) PreviewMeters(who Actor, list []Registration) (MeterChanges, error) {
+	return read(b, who, MayManage, func(tx *store.Tx) (MeterChanges, error) {
+		return b.importMeters(tx, list, func(int, *Registration) error { return nil })
+	})
+}
+
+// ImportMeters registers all of a list or none of it. Meters that are not in
+// it are left alone. progress, which may be nil, is told how many are done.
+func (b *Box) ImportMeters(who Actor, list []Registration, progress func(done int)) (changes MeterChanges, err error) {
+	err = b.update(who, MayManage, func(tx *store.Tx) error {
+		changes, err = b.importMeters(tx, list, func(done int, r *Registration) error {
+			if progress != nil && done%1000 == 0 {
+				progress(done)
+			}
+			_, err := b.changeMeter(tx, who, string(r.Meter.PAN.DRN()), "import", "", r.apply)
+			return err
+		})
+		if err != nil {
+			return err
+		}
+		return b.act(tx, who, "meters-imported", "%d added, %d changed, %d the same", changes.Added, changes.Changed, changes.Same)
+	})
+	return changes, err
+}
+
+func (b *Box) importMeters(tx *store.Tx, list []Registration, save func(int, *Registration) error) (c MeterChanges, err error) {
+	// bbolt splits pages only at the commit, so keys out of order would take
+	// time in proportion to the square of their number.
+	sorted := make([]*Registration, len(list))
+	for i := range list {
+		if name, err := b.parseMeter(string(list[i].Meter.PAN)); err != nil || name.id.PAN != list[i].Meter.PAN {
+			return c, cmp.Or(err, invalid("meter %d of the list has no PAN", i+1))
+		}
+		sorted[i] = &list[i]
+	}
+	slices.SortFunc(sorted, func(x, y *Registration) int { return cmp.Compare(x.Meter.PAN.DRN(), y.Meter.PAN.DRN()) })
+	var added []string
+	for i, r := range sorted {
+		if i > 0 && sorted[i-1].Meter.PAN == r.Meter.PAN {
+			return c, invalid("meter %s is in the list twice", r.Meter.PAN.DRN())
+		}
+		was, err := tx.Meter(string(r.Meter.PAN.DRN()))
+		if err != nil {
+			return c, err
+		}
+		m := was
+		if err := r.apply(&m); err != nil {
+			return c, err
+		}
+		lines := &c.Lines
+		switch {
+		case m.Equal(&was):
+			c.Same++
+			continue
+		case was.Last == 0:
+			c.Added++
+			lines = &added
+		default:
+			c.Changed++
+		}
+		if len(*lines) < previewLinesMax {
+			*lines = append(*lines, b.describeChange(&was, &m))
+		}
+		if err := save(i+1, r); err != nil {
+			return c, err
+		}
+	}
+	c.Lines = append(c.Lines, added[:min(len(added), previewLinesMax-len(c.Lines))]...)
+	return c, nil
+}
+
+func (b *Box) describeChange(was, now *ledger.Meter) string {
+	fields := func(m *ledger.Meter) [][2]string {
+		c := m.Config
+		return [][2]string{
+			{"key", fmt.Sprintf("%s TI %02d EA %02d TCT %02d", c.Key(), uint8(c.TI), uint8(c.EA), uint8(c.TCT))},
+			{"resource", m.Resource.String()}, {"name", m.Name}, {"organisation", m.Organisation}, {"address", m.Address},
+			{"arrears", b.Currency().Format(m.Usage.Arrears)}, {"blocked", m.Blocked}, {"registered", fmt.Sprint(m.Registered)},
+		}
+	}
+	var parts []string
+	old := fields(was)
+	for i, f := range fields(now) {
+		switch {
+		case f == old[i] || was.Last == 0 && f[0] == "registered":
+		case was.Last == 0:
+			parts = append(parts, f[0]+" "+f[1])
+		default:
+			parts = append(parts, fmt.Sprintf("%s %q becomes %q", f[0], old[i][1], f[1]))
+		}
+	}
+	verb := "change"
+	if was.Last == 0 {
+		verb = "add"
+	}
+	return fmt.Sprintf("%s %s: %s", verb, now.Number, strings.Join(parts, ", "))
+}
+
+const documents store.Table[[]byte] = "document"
+
+func loadTariffs(tx *store.Tx, o tariff.Options) (*tariff.Table, error) {
+	text, found, err := documents.Get(tx, "tariffs")
+	if !found {
+		return tariff.NewTable(o), err
+	}
+	return tariff.Parse(text, o)
+}
+
+// Tariffs returns the box's tariffs.
+func (b *Box) Tariffs(who Actor) (*tariff.Table, error) {
+	return b.settings.Load().tariffs, b.Allow(who, MayLook)
+}
+
+func (b *Box) parseTariffs(file []byte) (*tariff.Table, error) {
+	table, err := tariff.Parse(file, tariff.Options{Currency: b.Currency(), Location: b.opts.Location})
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrInvalid, err)
+	}
+	return table, nil
+}
+
+// PreviewTariffs says what ImportTariffs would do.
+func (b *Box) PreviewTariffs(who Actor, file []byte) ([]tariff.Change, error) {
+	if err := cmp.Or(b.Allow(who, MayManage), b.Fault()); err != nil {
+		return nil, err
+	}
+	table, err := b.parseTariffs(file)
+	if err != nil {
+		return nil, err
+	}
+	return b.settings.Load().tariffs.Changes(table), nil
+}
+
+// ImportTariffs adds all of a Tariff1 or TOML file, or none of it. A tariff
+// with the same supply group, index, resource and start is replaced.
+func (b *Box) ImportTariffs(who Actor, file []byte) (changes []tariff.Change, err error) {
+	err = b.update(who, MayManage, func(tx *store.Tx) error {
+		changes, err = b.putTariffs(tx, who, file)
+		return err
+	})
+	return changes, err
+}
+
+func (b *Box) putTariffs(tx *store.Tx, who Actor, file []byte) ([]tariff.Change, error) {
+	table, err := b.parseTariffs(file)
+	if err != nil {
+		return nil, err
+	}
+	next := *b.settings.Load()
+	changes := next.tariffs.Changes(table)
+	next.tariffs = next.tariffs.Merge(table)
+	text := next.tariffs.TOML()
+	if _, err := b.parseTariffs(text); err != nil { // The box must be able to start with it.
+		return nil, err
+	}
+	if err := documents.Put(tx, "tariffs", text); err != nil {
+		return nil, err
+	}
+	tx.OnCommit(func() { b.settings.Store(&next) })
+	return changes, b.act(tx, who, "tariffs-imported", "%d tariffs, file digest %016x", len(table.All()), digest(string(file)))
+}

@@ -1,0 +1,226 @@
+package vend
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/vendbox/vendbox/device/internal/store"
+	"github.com/vendbox/vendbox/device/ledger"
+)
+
+const (
+	// A store up to this size is scrubbed before the first sale. A larger one
+	// is scrubbed soon after, so that its size does not slow the start.
+	scrubAtOpenBytesMax = 8 << 20
+	upkeepEvery         = time.Minute
+	scrubEvery          = 24 * time.Hour
+)
+
+// Run does the box's upkeep until ctx ends: comparing clocks, noting the
+// offline limit, archiving, and checking every record once a day. It writes
+// only when one of those finds something.
+func (b *Box) Run(ctx context.Context) {
+	var scrubbed time.Time
+	for wait := 5 * time.Second; ; wait = upkeepEvery {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(wait):
+		}
+		b.clock.Consult(ctx)
+		if b.Fault() != nil {
+			continue
+		}
+		if books, err := b.Books(); err == nil {
+			// Each sighting lets the clock tell a leap from a long idle spell.
+			_, _ = b.trustedNow(&books)
+		}
+		b.noteLapse()
+		moved, err := b.store.Archive()
+		if moved > 0 {
+			b.log.Info("old entries archived", "entries", moved)
+		}
+		if err == nil && time.Since(scrubbed) > scrubEvery {
+			scrubbed, err = time.Now(), b.store.Scrub(ctx)
+		}
+		if err != nil {
+			b.log.Error("upkeep of the store failed", "error", err)
+		}
+	}
+}
+
+// AuditReport is what an audit found.
+type AuditReport struct {
+	Books  ledger.Books // As recomputed from the entries.
+	Meters int
+	Faults []string // The first 20. None means that every rule holds.
+}
+
+// Audit checks every record and rule and recomputes every balance, while
+// sales go on. A fault that it finds stops sales.
+func (b *Box) Audit(ctx context.Context) (AuditReport, error) {
+	report, err := b.store.Audit(ctx)
+	if err != nil || len(report.Faults) > 0 {
+		return AuditReport(report), err
+	}
+	orphans, err := view(b, orphanedSales)
+	for _, e := range orphans {
+		report.Faults = append(report.Faults, fmt.Sprintf("sale %q is pending with nothing queued to settle it", e.Sale.ID))
+	}
+	return AuditReport(report), err
+}
+
+func orphanedSales(tx *store.Tx) (orphans []ledger.Entry, err error) {
+	ids, err := tx.Pending()
+	if err != nil {
+		return nil, err
+	}
+	all, err := jobs.All(tx)
+	for _, id := range ids {
+		e, _, saleErr := tx.Sale(id)
+		if err = cmp.Or(err, saleErr); err == nil && !slices.ContainsFunc(all, func(j Job) bool { return j.SaleID == id && j.Entry == e.Seq }) {
+			orphans = append(orphans, e)
+		}
+	}
+	return orphans, err
+}
+
+// Backup writes the whole store to w while sales go on, and returns the number
+// of its last entry. It holds no vending key, but it does hold every token
+// and the hashes of the operators' secrets.
+func (b *Box) Backup(ctx context.Context, who Actor, w io.Writer) (uint64, error) {
+	if err := b.Allow(who, MayManage); err != nil {
+		return 0, err
+	}
+	if !b.opts.ReadOnly {
+		// A full disk is a reason to take a backup, not to refuse one.
+		_ = b.store.Update(func(tx *store.Tx) error { return b.act(tx, who, "backup", "") })
+	}
+	return b.store.Backup(ctx, w)
+}
+
+// Restored says what a restore did.
+type Restored struct {
+	Rebuilt    bool   // False if the store was sound and held all that the backup does.
+	FromBackup uint64 // Entries.
+	FromStore  uint64 // Later entries that the old file still gave.
+	KeptAs     string // Where the old file now is.
+	Summary    string // For people.
+}
+
+// Restore rebuilds the store from a backup, or with a nil one from what can
+// still be read. Entries after the backup are kept wherever they survive.
+// Where some are lost, the ledger says so, TIDs go on from past any that
+// could have been used, and the float is never more than it last was.
+func (b *Box) Restore(ctx context.Context, who Actor, backup io.Reader) (Restored, error) {
+	// A login cannot be checked against a store that cannot be read.
+	if b.Fault() != nil {
+		who.revision = 0
+	}
+	if err := b.Allow(who, MayManage); err != nil {
+		return Restored{}, err
+	}
+	release, err := b.locks.take(ctx, "restore")
+	if err != nil {
+		return Restored{}, err
+	}
+	defer release()
+	summary := "The store is sound and already holds everything in the backup, so nothing was changed."
+	done, err := b.store.Restore(ctx, backup, func(tx *store.Tx, loss store.Loss) (err error) {
+		summary, err = b.amend(tx, who, loss)
+		return err
+	})
+	if err == nil && done.Rebuilt {
+		err = b.loadSettings()
+		b.queueChanged.raise()
+		b.ledgerChanged.raise()
+	} else if err == nil {
+		err = b.store.Update(func(tx *store.Tx) error { return b.act(tx, who, "restore-needless", "") })
+	}
+	return Restored{done.Rebuilt, done.FromBackup, done.FromStore, done.KeptAs, summary}, err
+}
+
+// amend makes a rebuilt store safe to sell from.
+func (b *Box) amend(tx *store.Tx, who Actor, loss store.Loss) (summary string, err error) {
+	books, err := tx.Books()
+	if err != nil {
+		return "", err
+	}
+	e := ledger.Entry{Kind: ledger.KindRestore, Control: &books.Control}
+	switch reached := loss.Reached; {
+	case reached == nil:
+		// Anything may have been sold since, with TIDs up to a day ahead.
+		e.Float = -books.Float
+		e.Control.TIDFloor = ledger.MinuteOf(b.Now()) + ledger.MinutesAheadMax
+		e.Note = "Nothing says how far the box had come, so the float is now zero, and for a day TIDs run a day ahead."
+	case reached.Seq > books.Seq || reached.Seq == books.Seq && reached.Hash != books.Hash:
+		e.Receipt, e.Float, e.Control = reached.Receipt, min(0, reached.Float-books.Float), &reached.Control
+		e.Control.TIDFloor = max(e.Control.TIDFloor, reached.LastTID)
+		e.Vends, e.Unix = max(0, reached.Vends-books.Vends), b.stamp(reached).Unix()
+		e.Unix = max(e.Unix, books.Unix)
+		e.Note = fmt.Sprintf("Entries %d to %d are lost, with %d receipts. Their float stays spent and their TIDs stay used.",
+			books.Seq+1, reached.Seq, reached.Receipt-books.Receipt)
+	default:
+		e.Note = "No entry was lost."
+	}
+	b.vendsBase.Store(books.Vends - b.moduleVends())
+	if err := b.append(tx, who, &e); err != nil {
+		return "", err
+	}
+	for _, m := range loss.Meters {
+		was, err := tx.Meter(m.Number)
+		if err != nil {
+			return "", err
+		}
+		if err := b.append(tx, who, &ledger.Entry{
+			Kind: ledger.KindMeter, Action: "salvaged", Meter: m.Number, Profile: &m.Profile, Usage: &m.Usage,
+			Held: m.Held - was.Held, Written: m.Held - was.Held,
+		}); err != nil {
+			return "", err
+		}
+	}
+	return e.Note, b.distrustTables(tx, books.Seq, loss.StaleTables)
+}
+
+// distrustTables stops queued work and cash counters that may be out of step
+// with the rebuilt ledger from being acted on twice.
+func (b *Box) distrustTables(tx *store.Tx, last uint64, stale bool) error {
+	all, err := jobs.All(tx)
+	if err != nil {
+		return err
+	}
+	for _, job := range all {
+		if stale && job.Tried.IsZero() {
+			job.Tried = b.Now()
+		}
+		if job.Entry > last && job.Booking == nil {
+			job.Service, job.Stuck, job.Why = ServiceManager, true, "its sale was lost in a restore: settle it with the service by hand"
+		}
+		job.Entry = min(job.Entry, last+1)
+		if err := jobs.Put(tx, jobKey(job.ID), job); err != nil {
+			return err
+		}
+	}
+	orphans, err := orphanedSales(tx)
+	if err != nil {
+		return err
+	}
+	for _, e := range orphans {
+		job := jobFor(&e, ServiceManager, JobPurchase)
+		if e.Sale.Online == nil {
+			job.Kind = JobRedeem
+		}
+		job.Stuck, job.Why = true, "how it ended was lost in a restore: ask the service"
+		if err := b.enqueue(tx, job); err != nil {
+			return err
+		}
+	}
+	if stale {
+		return acceptors.Clear(tx)
+	}
+	return nil
+}
