@@ -32,7 +32,7 @@ func connect(t testing.TB, h http.Handler) (*Client, *linksim.Network) {
 func canned(status int, body string) http.HandlerFunc {
 	return func(w http.ResponseWriter, _ *http.Request) {
 		w.WriteHeader(status)
-		io.WriteString(w, body)
+		_, _ = io.WriteString(w, body)
 	}
 }
 
