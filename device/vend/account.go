@@ -20,9 +20,12 @@ type Account struct {
 	ValidFrom  time.Time    `cbor:"4,keyasint,omitzero"`
 	ValidUntil time.Time    `cbor:"5,keyasint,omitzero"` // The first instant at which it is not.
 	Blocked    bool         `cbor:"6,keyasint,omitempty"`
-	Limit      money.Amount `cbor:"7,keyasint,omitempty"` // Zero is none.
+	Limit      money.Amount `cbor:"7,keyasint,omitempty"` // Zero is no limit, and NoCredit allows nothing.
 	Used       money.Amount `cbor:"8,keyasint,omitempty"` // Of the limit, by the service's books.
 }
+
+// NoCredit is the Limit of an account that may buy nothing.
+const NoCredit money.Amount = -1
 
 // Booking says whose account a JobBook is for.
 type Booking struct {
@@ -84,6 +87,27 @@ func (b *Box) MirrorAccounts(all []Account, began time.Time) error {
 	})
 }
 
+// BlockAccount blocks a cardholder in the mirror, until its next reading.
+func (b *Box) BlockAccount(who Actor, contract, consumer string) error {
+	return b.update(who, MayManage, func(tx *store.Tx) error {
+		held := map[string]Account{}
+		if err := accounts.Each(tx, func(card string, a Account) {
+			if a.Contract == contract && a.Consumer == consumer {
+				held[card] = a
+			}
+		}); err != nil {
+			return err
+		}
+		for card, a := range held {
+			a.Blocked = true
+			if err := accounts.Put(tx, card, a); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
 func putTab(tx *store.Tx, card string, t tab) error {
 	if len(t.Charges) == 0 {
 		return tabs.Delete(tx, card)
@@ -140,6 +164,8 @@ func (b *Box) canPay(tx *store.Tx, card string, amount money.Amount) (Account, e
 		err = refuse(ErrAccountRefused, "the card is not valid yet")
 	case !a.ValidUntil.IsZero() && !now.Before(a.ValidUntil):
 		err = refuse(ErrAccountRefused, "the card has expired")
+	case a.Limit == NoCredit:
+		err = refuse(ErrAccountLimit, "the card has no credit")
 	case a.Limit > 0 && used+amount > a.Limit:
 		err = refuse(ErrAccountLimit, "%s is left", b.Currency().Display(max(0, a.Limit-used)))
 	}

@@ -1,0 +1,189 @@
+package entervo
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/vendbox/vendbox/device/accounts"
+	"github.com/vendbox/vendbox/device/money"
+	"github.com/vendbox/vendbox/device/vend"
+	"github.com/vendbox/vendbox/sync/link"
+)
+
+// mirrorWait is how long a manager waits for the mirror to follow a change.
+const mirrorWait = 10 * time.Second
+
+var _ accounts.Service = (*Accounts)(nil)
+
+// Contracts implements accounts.Service.
+func (a *Accounts) Contracts(ctx context.Context) ([]accounts.Contract, error) {
+	contracts, err := a.contracts(ctx)
+	shown := make([]accounts.Contract, len(contracts))
+	for i, c := range contracts {
+		shown[i] = a.show(c)
+	}
+	return shown, forManager(err)
+}
+
+func (a *Accounts) show(c contract) accounts.Contract {
+	v := a.validity([]Date{c.ValidFrom}, []Date{c.ValidUntil})
+	if c.barred {
+		v.standing = accounts.Blocked
+	}
+	return accounts.Contract{ID: c.ID, Name: c.Name, LastDay: v.lastDay, Standing: v.standing}
+}
+
+// Statement implements accounts.Service.
+func (a *Accounts) Statement(ctx context.Context, id int64, since time.Time) (accounts.Statement, error) {
+	var s accounts.Statement
+	contracts, err := a.contracts(ctx)
+	if err != nil {
+		return s, forManager(err)
+	}
+	i := slices.IndexFunc(contracts, func(c contract) bool { return c.ID == id })
+	if i < 0 {
+		return s, noContract(id)
+	}
+	holders, sales, err := a.cardholders(ctx, contracts[i])
+	if err != nil {
+		return s, forManager(err)
+	}
+	period := Period{MinDate: DateOf(since)}
+	entries, err := a.client.Account(ctx, id, period)
+	if err != nil {
+		return s, forManager(err)
+	}
+	invoices, err := a.client.ContractInvoices(ctx, id, InvoiceQuery{Period: period})
+	if err != nil {
+		return s, forManager(err)
+	}
+
+	s.Contract = a.show(contracts[i])
+	names := map[int64]string{}
+	for _, h := range holders {
+		s.Cardholders, names[h.shown.ID] = append(s.Cardholders, h.shown), h.Name
+	}
+	s.Uninvoiced = lines(sales, func(v Sale) accounts.Line {
+		text := cmp.Or(v.ArticleName, fmt.Sprint("Article ", v.Article))
+		if name := names[v.Consumer]; name != "" {
+			text = name + ": " + text
+		}
+		return accounts.Line{Time: v.SellTime.Time, Text: text, Amount: money.Amount(v.Total)}
+	})
+	s.Entries = lines(entries, func(v AccountEntry) accounts.Line {
+		return accounts.Line{ID: v.ID, Time: v.Booked.Time, Text: cmp.Or(v.Description, v.Item, fmt.Sprint("Type ", v.Type)), Amount: money.Amount(v.Amount)}
+	})
+	s.Invoices = lines(invoices, func(v Invoice) accounts.Line {
+		return accounts.Line{ID: v.ID, Time: v.Date.Time, Amount: money.Amount(v.Amount)}
+	})
+	return s, nil
+}
+
+func lines[T any](items []T, line func(T) accounts.Line) []accounts.Line {
+	out := make([]accounts.Line, len(items))
+	for i, item := range items {
+		out[i] = line(item)
+	}
+	slices.SortStableFunc(out, func(x, y accounts.Line) int { return y.Time.Compare(x.Time) })
+	return out
+}
+
+// InvoicePDF implements accounts.Service.
+func (a *Accounts) InvoicePDF(ctx context.Context, id int64) ([]byte, error) {
+	if len(a.opts.Contracts) > 0 { // the other contracts are not this box's to show
+		d, err := a.client.Invoice(ctx, id)
+		if err != nil {
+			return nil, forManager(err)
+		} else if !a.serves(d.Invoice.Contract) {
+			return nil, fmt.Errorf("%w: there is no invoice %d", vend.ErrNotFound, id)
+		}
+	}
+	pdf, err := a.client.InvoicePDF(ctx, id)
+	return pdf, forManager(err)
+}
+
+// Enrol implements accounts.Service.
+func (a *Accounts) Enrol(ctx context.Context, e accounts.Enrolment) (id int64, err error) {
+	d := ConsumerDetail{
+		Consumer: Consumer{ValidUntil: Date(e.LastDay)}, Person: &Person{Surname: e.Name},
+		Card: &Identification{Number: e.Card, ValidUntil: Date(e.LastDay)},
+	}
+	if e.Limit > 0 {
+		d.Limit = new(Cents(e.Limit))
+	}
+	err = a.change(ctx, e.Contract, func() error {
+		d, err = a.client.CreateConsumer(ctx, e.Contract, d, FromTemplate{a.opts.Template})
+		return err
+	})
+	return d.Consumer.ID, err
+}
+
+// SetBlocked implements accounts.Service.
+func (a *Accounts) SetBlocked(ctx context.Context, contract, cardholder int64, blocked bool) error {
+	status := Active
+	if blocked {
+		status = Blocked
+	}
+	return a.change(ctx, contract, func() error {
+		_, err := persist(ctx, func() (ConsumerDetail, error) {
+			return a.client.SetConsumerStatus(ctx, ConsumerID{contract, cardholder}, status)
+		})
+		if errors.Is(err, ErrAlreadySet) {
+			return nil
+		}
+		return err
+	})
+}
+
+// change makes a change at the service and has the mirror follow it.
+func (a *Accounts) change(ctx context.Context, contract int64, send func() error) error {
+	if !a.serves(contract) {
+		return noContract(contract)
+	}
+	// A reading under way may hold the card as it was before the change.
+	outdate := func() {
+		a.mu.Lock()
+		defer a.mu.Unlock()
+		a.edition++
+	}
+	outdate()
+	err := send()
+	outdate()
+	if errors.Is(err, link.ErrUnknown) {
+		return fmt.Errorf("%w: %w", accounts.ErrUnsure, err)
+	} else if err != nil {
+		return forManager(err)
+	}
+	ctx, cancel := context.WithTimeout(ctx, mirrorWait)
+	defer cancel()
+	if a.Refresh(ctx) != nil {
+		select {
+		case a.wake <- struct{}{}:
+		default:
+		}
+	}
+	return nil
+}
+
+func noContract(id int64) error {
+	return fmt.Errorf("%w: there is no contract %d", vend.ErrNotFound, id)
+}
+
+// forManager gives an error the class by which vend's callers sort errors.
+func forManager(err error) error {
+	switch e := refusal(err); {
+	case err == nil:
+		return nil
+	case e == nil:
+		return fmt.Errorf("%w: %w", vend.ErrOffline, err)
+	case e.Status == http.StatusNotFound:
+		return fmt.Errorf("%w: %w", vend.ErrNotFound, e)
+	default:
+		return fmt.Errorf("%w: %w", vend.ErrDeclined, e)
+	}
+}
