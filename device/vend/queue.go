@@ -27,6 +27,7 @@ const (
 	JobKeyChange = "keychange" // Ends with Purchased or Declined.
 	JobEvent     = "event"     // This and the rest end with FinishJob.
 	JobFault     = "fault"
+	JobReverse   = "reverse" // Tells a provider that a purchase was not completed.
 	JobBook      = "book"
 	JobCash      = "cash" // Money that an acceptor may or may not have taken.
 )
@@ -141,6 +142,25 @@ func (b *Box) QueueChanged() <-chan struct{} { return b.queueChanged.next() }
 
 // Jobs returns all the work that is owed, oldest first.
 func (b *Box) Jobs() ([]Job, error) { return view(b, jobs.All) }
+
+// Job returns a job as it now stands, or ErrSettled.
+func (b *Box) Job(id uint64) (Job, error) {
+	return view(b, func(tx *store.Tx) (Job, error) { return getJob(tx, id) })
+}
+
+// JobsAfter returns the jobs that are newer than the one with this id, oldest first.
+func (b *Box) JobsAfter(id uint64) ([]Job, error) {
+	return view(b, func(tx *store.Tx) (newer []Job, err error) {
+		last, _, err := counters.Get(tx, "job")
+		for id++; id <= last && err == nil; id++ {
+			job, found, getErr := jobs.Get(tx, jobKey(id))
+			if err = getErr; found {
+				newer = append(newer, job)
+			}
+		}
+		return newer, err
+	})
+}
 
 // Entry returns the ledger entry that a job refers to.
 func (b *Box) Entry(job Job) (ledger.Entry, error) {
