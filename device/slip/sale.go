@@ -61,8 +61,12 @@ func (p *page) payment(e *ledger.Entry) {
 	default:
 		p.amount("paid_cash", s.Tendered)
 	}
-	// At a kiosk each note becomes held credit first, so this is also the cash just put in.
-	p.amount("paid_held", s.FromHeld)
+	if s.Tendered == 0 && e.Door == ledger.DoorKeypad {
+		// At a kiosk each note becomes held credit first, which the buyer need not know.
+		p.amount("paid", s.FromHeld)
+	} else {
+		p.amount("paid_held", s.FromHeld)
+	}
 }
 
 // owing shows what is left of a debt, and also that the last of it was paid.

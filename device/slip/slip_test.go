@@ -54,7 +54,7 @@ func entry(change func(*ledger.Entry, *ledger.Sale)) ledger.Entry {
 		Tokens: []ledger.Token{token(ledger.TokenCredit, 1, 316)},
 		Lines:  []tariff.Line{{Kind: tariff.Energy, Name: "Energy", Amount: 4348}, {Kind: tariff.Tax, Name: "VAT", Rate: "15", Amount: 652}},
 	}
-	e := ledger.Entry{Kind: ledger.KindSale, Unix: noon.Unix(), Receipt: 417, Actor: "kiosk", Meter: "01234567897", Tender: ledger.Cash, Sale: s}
+	e := ledger.Entry{Kind: ledger.KindSale, Unix: noon.Unix(), Receipt: 417, Actor: "kiosk", Door: ledger.DoorKeypad, Meter: "01234567897", Tender: ledger.Cash, Sale: s}
 	if change != nil {
 		change(&e, s)
 	}

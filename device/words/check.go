@@ -12,6 +12,7 @@ import (
 	"github.com/pelletier/go-toml/v2/unstable"
 
 	"github.com/vendbox/vendbox/device/display"
+	"github.com/vendbox/vendbox/device/internal/intake"
 )
 
 const (
@@ -26,6 +27,11 @@ func (c *Catalogue) Replace(data []byte) (*Catalogue, error) {
 	if len(data) > fileBytesMax {
 		return nil, fmt.Errorf("words: the file is over %d KiB", fileBytesMax>>10)
 	}
+	text, err := intake.Text(data)
+	if err != nil {
+		return nil, fmt.Errorf("words: %w", err)
+	}
+	data = []byte(text)
 	var own file
 	if err := decode(data, &own); err != nil {
 		return nil, fmt.Errorf("words: %w", err)
