@@ -198,8 +198,9 @@ func completePAN(digits string) (PAN, error) {
 func parseRecord2(track string) (MeterID, error) {
 	body, lrc, _ := strings.Cut(strings.TrimPrefix(track, ";"), "?")
 	pan, rest, _ := strings.Cut(body, "=")
-	expiry, config, found := noExpiry, "", false
-	if config, found = strings.CutPrefix(rest, "=="); !found {
+	expiry := noExpiry
+	config, undated := strings.CutPrefix(rest, "==")
+	if !undated {
 		expiry, config, _ = strings.Cut(rest, "=")
 	}
 	// A reader that drops the end sentinel may still pass the LRC on.
