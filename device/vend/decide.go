@@ -20,7 +20,8 @@ const (
 	// Resend says that the service never got a booking, so it is sent afresh.
 	Resend Choice = "resend"
 	// Close says that nothing more is owed to the service. A sale that was
-	// pending fails, and whatever was paid for it is held for the meter.
+	// pending fails, and whatever was paid for it is held for the meter. A
+	// provider is then asked to reverse the purchase.
 	Close Choice = "close"
 	// Credit says that the voucher was redeemed or the cash was taken, and
 	// holds the stated amount for the meter.
@@ -83,7 +84,11 @@ func (b *Box) Decide(who Actor, id uint64, choice Choice, amount money.Amount, r
 		if d.also = decision; choice == Credit {
 			d.tendered = amount
 		}
-		_, err := b.fail(d, refuse(ErrDeclined, "settled by %s: %s", who.Name, reason))
+		var follow []FollowUp
+		if job.Service == ServiceProvider && job.Kind == JobPurchase {
+			follow = []FollowUp{{Kind: JobReverse}}
+		}
+		_, err := b.fail(d, refuse(ErrDeclined, "settled by %s: %s", who.Name, reason), follow...)
 		return err
 	}
 	return b.store.Update(func(tx *store.Tx) error {

@@ -111,6 +111,10 @@ func (b *Box) planOnline(books *ledger.Books, d *deal, p *plan) (err error) {
 	}
 	p.Online, p.Least, p.Most, p.Arrears = true, d.online.Least, d.online.Most, d.online.Arrears
 	p.Customer = cmp.Or(p.Customer, clip(d.online.Customer, nameRunesMax))
+	if d.name.isSTS() {
+		// The provider makes the token, so its word on the key beats a card's or a record's.
+		p.ID.Config = cmp.Or(d.online.Config, p.ID.Config)
+	}
 	p.fund(d)
 	switch {
 	case p.Amount > 0 && p.Amount < p.Least:

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/vendbox/vendbox/device/internal/store"
 	"github.com/vendbox/vendbox/device/ledger"
@@ -18,7 +19,10 @@ type VoucherService interface {
 	Lookup(ctx context.Context, pin string) (money.Amount, error)
 }
 
-const pinBytesMax = 20
+const (
+	pinBytesMax      = 20
+	voucherLookupMax = 15 * time.Second
+)
 
 // beginVoucher makes sure that the box can sell before the voucher is spent.
 func (b *Box) beginVoucher(ctx context.Context, d *deal) (e ledger.Entry, err error) {
@@ -31,11 +35,7 @@ func (b *Box) beginVoucher(ctx context.Context, d *deal) (e ledger.Entry, err er
 			return e, err
 		}
 	}
-	err = b.guess(bearerGuesses, "voucher "+d.who.Name, ErrVoucherInvalid, func() (err error) {
-		d.tendered, err = b.opts.Vouchers.Lookup(ctx, pin)
-		return err
-	})
-	if err != nil {
+	if d.tendered, err = b.lookUpVoucher(ctx, d.who, pin); err != nil {
 		return e, err
 	}
 	p, err := b.planWithClock(ctx, d)
@@ -58,6 +58,24 @@ func (b *Box) beginVoucher(ctx context.Context, d *deal) (e ledger.Entry, err er
 		b.pins.Delete(d.order.ID)
 	}
 	return e, err
+}
+
+// lookUpVoucher takes one actor's guesses in turn, or a burst of them would
+// all be made before the first was counted.
+func (b *Box) lookUpVoucher(ctx context.Context, who Actor, pin string) (value money.Amount, err error) {
+	ctx, cancel := context.WithTimeout(ctx, voucherLookupMax)
+	defer cancel()
+	guesser := "voucher " + who.Name
+	release, err := b.locks.take(ctx, guesser)
+	if err != nil {
+		return 0, refuse(ErrOffline, "it is slow to answer (the voucher is unspent)")
+	}
+	defer release()
+	err = b.guess(bearerGuesses, guesser, ErrVoucherInvalid, func() (err error) {
+		value, err = b.opts.Vouchers.Lookup(ctx, pin)
+		return err
+	})
+	return value, err
 }
 
 // VoucherPIN hands over a job's PIN, once. A PIN is never stored, so there is

@@ -7,6 +7,7 @@
 package electrum
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -73,22 +74,27 @@ type Client struct {
 
 // NewClient checks the options against the interface's limits.
 func NewClient(l *link.Client, o Options) (*Client, error) {
+	if !digits(o.Currency, 3) {
+		return nil, fmt.Errorf("electrum: currency %q is not a three-digit ISO 4217 number", o.Currency)
+	}
+	return &Client{link: l, o: o}, o.check()
+}
+
+func (o Options) check() error {
 	switch {
 	case o.Version != V1 && o.Version != V3:
-		return nil, fmt.Errorf(`electrum: version %q is not "1.0" or "3"`, o.Version)
-	case !digits(o.Currency, 3):
-		return nil, fmt.Errorf("electrum: currency %q is not a three-digit ISO 4217 number", o.Currency)
+		return fmt.Errorf(`electrum: version %q is not "1.0" or "3"`, o.Version)
 	case o.Version == V1:
 	case o.InstitutionID == "":
-		return nil, errors.New("electrum: the institution id is missing")
+		return errors.New("electrum: the institution id is missing")
 	case utf8.RuneCountInString(o.TerminalID) != 8:
-		return nil, fmt.Errorf("electrum: terminal id %q must have exactly 8 characters", o.TerminalID)
+		return fmt.Errorf("electrum: terminal id %q must have exactly 8 characters", o.TerminalID)
 	case utf8.RuneCountInString(o.MerchantID) != 15:
-		return nil, fmt.Errorf("electrum: merchant id %q must have exactly 15 characters", o.MerchantID)
+		return fmt.Errorf("electrum: merchant id %q must have exactly 15 characters", o.MerchantID)
 	case !digits(o.MerchantType, 4):
-		return nil, fmt.Errorf("electrum: merchant type %q must have 4 digits", o.MerchantType)
+		return fmt.Errorf("electrum: merchant type %q must have 4 digits", o.MerchantType)
 	}
-	return &Client{link: l, o: o}, nil
+	return nil
 }
 
 func digits(s string, n int) bool { return len(s) == n && strings.Trim(s, "0123456789") == "" }
@@ -140,7 +146,7 @@ func (c *Client) Trial(ctx context.Context, p Purchase) (Receipt, error) {
 	for i := range r.Tokens {
 		r.Tokens[i].Token = ""
 	}
-	return r, err
+	return r, cmp.Or(err, r.checkAmounts(c.o.Currency))
 }
 
 // Confirm says that a purchase was paid for and its tokens issued.

@@ -148,17 +148,30 @@ func (c *Client) receipt(ctx context.Context, path string, q request) (Receipt, 
 	return r, nil
 }
 
-// amountMax keeps any sum of a reply's amounts within int64.
-const amountMax = 1e13
+// These keep a reply's sums within int64 and its ledger entry small.
+const (
+	amountMax = 1e13
+	partsMax  = 40
+)
 
 // Not only STS: other makes of meter take other lengths.
 var tokenText = regexp.MustCompile(`^[0-9A-Za-z][0-9A-Za-z -]{0,63}$`)
 
 func (r Receipt) check(currency string) error {
+	if slices.ContainsFunc(r.Tokens, func(t Token) bool { return !tokenText.MatchString(t.Token) }) {
+		return errors.New("a token that cannot be keyed in")
+	}
+	return r.checkAmounts(currency)
+}
+
+func (r Receipt) checkAmounts(currency string) error {
+	if len(r.Tokens)+len(r.Debts)+len(r.Charges) > partsMax {
+		return fmt.Errorf("more than %d tokens and charges", partsMax)
+	}
 	var amounts []Amount
 	for _, t := range r.Tokens {
-		if !tokenText.MatchString(t.Token) {
-			return errors.New("a token that cannot be keyed in")
+		if len(t.Blocks) > partsMax {
+			return fmt.Errorf("more than %d tariff blocks", partsMax)
 		}
 		amounts = append(amounts, t.Amount)
 	}

@@ -177,6 +177,12 @@ func (r Reply) Foreign() error {
 	return fmt.Errorf("%w: the reply (HTTP %d, %d bytes) is not an answer to the request", ErrUnknown, r.Status, len(r.Body))
 }
 
+// Cause words an error without its verdict, for a request such as a lookup
+// where "outcome unknown" would only alarm.
+func Cause(err error) string {
+	return strings.TrimPrefix(strings.TrimPrefix(err.Error(), ErrUnknown.Error()+": "), ErrNotSent.Error()+": ")
+}
+
 type timeoutError time.Duration
 
 func (e timeoutError) Error() string { return "no reply in " + time.Duration(e).String() }
