@@ -41,7 +41,7 @@ type Options struct {
 	ModuleClockTolerance time.Duration
 
 	OfflineMax        time.Duration   // Without contact, before selling stops. Zero is no limit.
-	FloatWarning      money.Amount    // Status warns at or below this float.
+	FloatWarning      decimal.Decimal // Status warns at or below this float, in whole currency.
 	CommissionPercent decimal.Decimal // Of each sale that the box vends itself, fees apart.
 	VendsLicensed     int64           // All the vends that the module was ever licensed for. Zero is unknown.
 	// PendingWait is how long a sale waits for a service before it answers

@@ -197,7 +197,7 @@ func (b *Box) Warnings() (warnings []Warning) {
 	warn := func(code, format string, args ...any) {
 		warnings = append(warnings, Warning{code, fmt.Sprintf(format, args...)})
 	}
-	if books.Float <= b.opts.FloatWarning {
+	if int64(books.Float) <= b.opts.FloatWarning.Shift(int32(b.Currency().Decimals)).IntPart() {
 		warn("float_low", "The float is down to %s: %s.", b.Currency().Display(books.Float), remedy(&books, "add to it"))
 	}
 	if until := b.offlineUntil(&books); !until.IsZero() && until.Sub(b.Now()) < b.opts.OfflineMax/offlineShare {
