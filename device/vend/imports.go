@@ -8,6 +8,7 @@ import (
 
 	"github.com/vendbox/vendbox/device/internal/store"
 	"github.com/vendbox/vendbox/device/ledger"
+	"github.com/vendbox/vendbox/device/meterlist"
 	"github.com/vendbox/vendbox/device/tariff"
 )
 
@@ -18,6 +19,21 @@ type MeterChanges struct {
 	Added, Changed, Same int
 	// Lines describes the first 200 changes: those to known meters, then new meters.
 	Lines []string
+}
+
+// Registrations returns what the rows of a meter list say.
+func Registrations(rows []meterlist.Row) []Registration {
+	list := make([]Registration, len(rows))
+	for i := range rows {
+		row := &rows[i]
+		list[i] = Registration{
+			Meter: row.Meter, Name: row.Name, Organisation: row.Organisation, Address: row.Address, Arrears: row.Arrears, Blocked: row.Blocked,
+		}
+		if row.HasResource {
+			list[i].Resource = &row.Resource
+		}
+	}
+	return list
 }
 
 // PreviewMeters says what ImportMeters would do.

@@ -1,0 +1,5 @@
+package box
+
+type fleetParts struct{}
+
+func (b *Box) startFleet() error { return nil }

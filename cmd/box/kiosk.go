@@ -1,0 +1,5 @@
+package box
+
+type kioskParts struct{}
+
+func (b *Box) startKiosk() error { return nil }

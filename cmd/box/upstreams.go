@@ -1,0 +1,7 @@
+package box
+
+type upstreamParts struct{}
+
+func (b *Box) planUpstreams() error { return nil }
+
+func (b *Box) startUpstreams() error { return nil }

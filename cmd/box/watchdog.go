@@ -1,0 +1,3 @@
+package box
+
+func (b *Box) startWatchdog() error { return nil }
