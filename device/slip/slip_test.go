@@ -14,6 +14,7 @@ import (
 	"github.com/vendbox/vendbox/device/money"
 	"github.com/vendbox/vendbox/device/slip"
 	"github.com/vendbox/vendbox/device/tariff"
+	"github.com/vendbox/vendbox/device/vend"
 	"github.com/vendbox/vendbox/device/words"
 	"github.com/vendbox/vendbox/printer"
 	"github.com/vendbox/vendbox/sts"
@@ -148,7 +149,10 @@ func examples(m slip.Maker) map[string]printer.Slip {
 		"refund":          m.Entry(ledger.Entry{Kind: ledger.KindRefund, Unix: noon.Unix(), Actor: "manager", Meter: "01234567897", Taken: -5000, Refers: "till-2-0417", Note: "Wrong meter"}),
 		"x-report":        m.Shift(shift, noon),
 		"z-report":        m.Shift(closed, noon),
-		"printer-test":    m.Trial(noon),
+		"token-check": m.Verdict("01234567897", vend.Verdict{
+			Genuine: true, Config: oldKey, Time: noon.AddDate(0, -1, 0), What: "credit of 25.6 kWh", Advice: "It was made under a key that the meter has left.",
+		}, noon),
+		"printer-test": m.Trial(noon),
 	}
 }
 
