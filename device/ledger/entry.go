@@ -131,14 +131,16 @@ type Genesis struct {
 
 // Control is what governs whether, and with which TIDs, the box may sell.
 type Control struct {
-	Contact    int64        `cbor:"1,keyasint,omitempty"` // Unix time of the last contact with the owner.
-	Lapsed     bool         `cbor:"2,keyasint,omitempty"` // The offline limit was reached; only a new contact clears it.
-	Office     string       `cbor:"3,keyasint,omitempty"` // The office that the box is enrolled with.
-	Serial     uint64       `cbor:"4,keyasint,omitempty"` // Of the office's last orders.
-	Granted    money.Amount `cbor:"5,keyasint,omitempty"` // All the float that the office has granted.
-	Stopped    string       `cbor:"6,keyasint,omitempty"` // Why selling was ordered to stop.
-	TIDFloor   Minute       `cbor:"7,keyasint,omitempty"` // Lost entries may have used TIDs up to here.
-	ClockReset bool         `cbor:"8,keyasint,omitempty"` // The clock was once set back, so TIDs may lie ahead.
+	Contact    int64        `cbor:"1,keyasint,omitempty"`  // Unix time of the last contact with the owner.
+	Lapsed     bool         `cbor:"2,keyasint,omitempty"`  // The offline limit was reached; only a new contact clears it.
+	Office     string       `cbor:"3,keyasint,omitempty"`  // The office that the box is enrolled with.
+	Serial     uint64       `cbor:"4,keyasint,omitempty"`  // Of the office's last orders.
+	Granted    money.Amount `cbor:"5,keyasint,omitempty"`  // All the float that the office has granted.
+	Stopped    string       `cbor:"6,keyasint,omitempty"`  // Why selling was ordered to stop.
+	TIDFloor   Minute       `cbor:"7,keyasint,omitempty"`  // Lost entries may have used TIDs up to here.
+	ClockReset bool         `cbor:"8,keyasint,omitempty"`  // The clock was once set back, so TIDs may lie ahead.
+	OfflineMax int64        `cbor:"9,keyasint,omitempty"`  // Seconds without contact that the office allows; zero if it has not said.
+	Rejoin     bool         `cbor:"10,keyasint,omitempty"` // A restore lost count of the office's grants, so old ones could be used again.
 }
 
 // ActionClock marks the one entry whose time may precede its predecessor's.

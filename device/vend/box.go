@@ -73,6 +73,8 @@ type Box struct {
 	hashing sync.Mutex
 	parts   parts
 
+	topUpCheck atomic.Pointer[TopUpCheck]
+
 	ledgerChanged, queueChanged signal
 }
 

@@ -47,10 +47,10 @@ func remedy(books *ledger.Books, alone string) string {
 
 // offlineUntil is zero when there is no limit.
 func (b *Box) offlineUntil(books *ledger.Books) time.Time {
-	if b.opts.OfflineMax == 0 {
+	if b.offlineMax(books) == 0 {
 		return time.Time{}
 	}
-	return time.Unix(books.Control.Contact, 0).Add(b.opts.OfflineMax).In(b.opts.Location)
+	return time.Unix(books.Control.Contact, 0).Add(b.offlineMax(books)).In(b.opts.Location)
 }
 
 // noteLapse records that the offline limit has been reached, so that turning

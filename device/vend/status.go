@@ -200,7 +200,7 @@ func (b *Box) Warnings() (warnings []Warning) {
 	if int64(books.Float) <= b.opts.FloatWarning.Shift(int32(b.Currency().Decimals)).IntPart() {
 		warn("float_low", "The float is down to %s: %s.", b.Currency().Display(books.Float), remedy(&books, "add to it"))
 	}
-	if until := b.offlineUntil(&books); !until.IsZero() && until.Sub(b.Now()) < b.opts.OfflineMax/offlineShare {
+	if until := b.offlineUntil(&books); !until.IsZero() && until.Sub(b.Now()) < b.offlineMax(&books)/offlineShare {
 		warn("offline_soon", "Without contact, selling stops at %s: %s.", until.Format(dateAndMinute), remedy(&books, "check in"))
 	}
 	if left, counted := b.VendsLeft(); counted && left < vendsWarning {

@@ -154,7 +154,7 @@ func (b *Box) amend(tx *store.Tx, who Actor, loss store.Loss) (summary string, e
 	switch reached := loss.Reached; {
 	case reached == nil:
 		// Anything may have been sold since, with TIDs up to a day ahead.
-		e.Float = -books.Float
+		e.Float, e.Control.Rejoin = -books.Float, books.Control.Office != ""
 		e.Control.TIDFloor = ledger.MinuteOf(b.Now()) + ledger.MinutesAheadMax
 		e.Note = "Nothing says how far the box had come, so the float is now zero, and for a day TIDs run a day ahead."
 	case reached.Seq > books.Seq || reached.Seq == books.Seq && reached.Hash != books.Hash:
