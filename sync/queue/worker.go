@@ -44,6 +44,7 @@ type Worker struct {
 	handlers map[string]Handler
 	log      *slog.Logger
 	wake     chan struct{}
+	standing []standing
 }
 
 // New returns a worker with a handler for each of vend's services that is set up. The log may be nil.
@@ -53,6 +54,7 @@ func New(box *vend.Box, handlers map[string]Handler, log *slog.Logger) *Worker {
 
 // Wake ends every back-off, as when the network is known to be back.
 func (w *Worker) Wake() {
+	w.wakeStanding()
 	select {
 	case w.wake <- struct{}{}:
 	default:
@@ -106,6 +108,9 @@ type run struct {
 func (w *Worker) Run(ctx context.Context) {
 	r := &run{Worker: w, rests: map[string]rest{}, busy: map[lane]int{}, outcomes: make(chan outcome)}
 	defer r.tries.Wait()
+	for _, s := range w.standing {
+		r.tries.Go(func() { w.keep(ctx, s) })
+	}
 	changed := w.box.QueueChanged()
 	r.readAll()
 	for ctx.Err() == nil {

@@ -1,0 +1,108 @@
+package fleet
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"slices"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/vendbox/vendbox/sync/fleet/bundle"
+)
+
+const (
+	// pingEvery keeps a mobile network from forgetting an idle connection, so
+	// that an order to stop still arrives. A new one costs as much as 25 pings.
+	pingEvery = 4 * time.Minute
+	// pushesMax bounds the orders held in memory. Any more are fetched.
+	pushesMax = 8
+)
+
+// line is one connection to NATS. It does not reconnect by itself: the queue
+// decides when to try again.
+type line struct {
+	conn    *nats.Conn
+	title   string
+	key     *bundle.Key
+	address bundle.Address
+	timeout time.Duration
+	dropped context.Context
+	unwatch func() bool // Stops the drop from waking the agent.
+	pushes  chan []byte
+}
+
+type dialer func(address string) (net.Conn, error)
+
+func (d dialer) Dial(_, address string) (net.Conn, error) { return d(address) }
+
+// dial tries each of the office's addresses, from a random one so that a fleet spreads over a cluster.
+func (a *Agent) dial(ctx context.Context, id *identity, key *bundle.Key, address bundle.Address) (*line, error) {
+	hosts := slices.Clone(id.Addresses)
+	rand.Shuffle(len(hosts), func(i, j int) { hosts[i], hosts[j] = hosts[j], hosts[i] })
+	failure := errors.New("it has no address")
+	for i, host := range slices.Concat(hosts, id.Former) {
+		l := &line{title: id.title(), key: key, address: address, timeout: a.options.Timeout, pushes: make(chan []byte, pushesMax)}
+		err := a.connect(ctx, l, id, host)
+		if err == nil {
+			return l, nil
+		}
+		if errors.Is(err, nats.ErrAuthorization) {
+			err = fmt.Errorf("%w: the box may have been retired, or its ticket expired", err)
+		}
+		if i < len(hosts) {
+			failure = fmt.Errorf("%s: %w", host, err)
+		}
+	}
+	return nil, fmt.Errorf("cannot reach the office at %w", failure)
+}
+
+func (a *Agent) connect(ctx context.Context, l *line, id *identity, host string) error {
+	config, err := bundle.TLS(id.Authority)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, l.timeout)
+	defer cancel()
+	conn, err := a.options.Dial(ctx, host)
+	if err != nil {
+		return err
+	}
+	// nats.Connect takes no context, so it is interrupted by closing its socket.
+	defer context.AfterFunc(ctx, func() { conn.Close() })()
+	dropped, drop := context.WithCancel(context.Background())
+	l.dropped = dropped
+	l.conn, err = nats.Connect("tls://"+host,
+		nats.SetCustomDialer(dialer(func(string) (net.Conn, error) { return conn, nil })), nats.SkipHostLookup(),
+		nats.Secure(config), nats.TLSHandshakeFirst(), nats.Timeout(l.timeout), nats.FlusherTimeout(l.timeout),
+		nats.UserJWT(func() (string, error) { return id.Login, nil }, l.key.SignNonce),
+		nats.CustomInboxPrefix(l.address.Inbox()), nats.NoReconnect(), nats.PingInterval(pingEvery),
+		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { a.options.Log.Warn("office", "error", err) }),
+		nats.ClosedHandler(func(*nats.Conn) { drop() }))
+	if err != nil {
+		drop()
+		conn.Close()
+	}
+	return err
+}
+
+// ask sends a request and waits for its answer, allowing more time for a larger one.
+func (l *line) ask(ctx context.Context, subject string, data []byte, header nats.Header) (*nats.Msg, error) {
+	const slowestBytesPerSecond = 1000
+	ctx, cancel := context.WithTimeout(ctx, l.timeout+time.Duration(len(data))*time.Second/slowestBytesPerSecond)
+	defer cancel()
+	defer context.AfterFunc(l.dropped, cancel)()
+	answer, err := l.conn.RequestMsgWithContext(ctx, &nats.Msg{Subject: subject, Data: data, Header: header})
+	switch {
+	case errors.Is(err, nats.ErrNoResponders):
+		return nil, fmt.Errorf("NATS answers but the office does not: %w", err)
+	case err != nil && l.dropped.Err() != nil:
+		return nil, errors.New("the connection to the office dropped")
+	case err != nil:
+		return nil, fmt.Errorf("no answer from the office: %w", err)
+	}
+	return answer, nil
+}
