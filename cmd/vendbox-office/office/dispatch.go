@@ -1,0 +1,221 @@
+package office
+
+import (
+	"bytes"
+	"context"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/vendbox/vendbox/cmd/vendbox-office/internal/broker"
+	"github.com/vendbox/vendbox/sync/fleet/bundle"
+)
+
+const (
+	sweepEvery = time.Minute
+	// repostAfter is when orders are put again for a box that reports but has not obeyed them.
+	repostAfter = 10 * time.Minute
+	// boxesAtOnce bounds a transaction of the dispatcher's, which holds reports up while it lasts.
+	boxesAtOnce = 128
+)
+
+// due is the dispatcher's list of what to look at. It need not outlive the
+// process, since every session begins by looking at every box.
+type due struct {
+	wake chan struct{}
+
+	mu      sync.Mutex
+	boxes   map[string]bool
+	all     bool
+	revoked bool
+}
+
+func newDue() *due { return &due{wake: make(chan struct{}, 1), boxes: map[string]bool{}} }
+
+func (d *due) note(change func()) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	change()
+	select {
+	case d.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (d *due) add(box string) { d.note(func() { d.boxes[box] = true }) }
+func (d *due) addAll()        { d.note(func() { d.all = true }) }
+func (d *due) revoke()        { d.note(func() { d.revoked = true }) }
+
+func (d *due) take() (boxes []string, all, revoked bool) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	boxes, all, revoked = slices.Sorted(maps.Keys(d.boxes)), d.all, d.revoked
+	d.boxes, d.all, d.revoked = map[string]bool{}, false, false
+	return boxes, all, revoked
+}
+
+// watch does what the passing of time calls for, with NATS or without.
+func (s *Service) watch(ctx context.Context) {
+	tick := time.NewTicker(min(sweepEvery, s.o.options.ShareEvery, s.o.options.SilentAfter))
+	defer tick.Stop()
+	for {
+		if err := s.o.Sweep(); err != nil {
+			s.o.options.Log.Error("cannot look the fleet over", "error", err)
+		}
+		s.o.due.addAll()
+		select {
+		case <-tick.C:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// Sweep raises an alert for each box that has fallen silent. A Service does so every minute.
+func (o *Office) Sweep() error {
+	var silent []string
+	now := o.options.Now()
+	err := o.Boxes(func(b *Box) {
+		if o.unheard(b, now) {
+			silent = append(silent, b.Name)
+		}
+	})
+	if err != nil {
+		return err
+	}
+	return o.each(silent, func(t *tx, b *Box) error {
+		if o.unheard(b, t.now) {
+			o.raiseSilent(t, b)
+			o.save(t, b)
+		}
+		return nil
+	})
+}
+
+// each calls do for the named boxes, a few to a transaction.
+func (o *Office) each(names []string, do func(*tx, *Box) error) error {
+	for some := range slices.Chunk(names, boxesAtOnce) {
+		err := o.update(func(t *tx) error {
+			for _, name := range some {
+				b, err := t.box(name)
+				if err == nil {
+					err = do(t, b)
+				}
+				if err != nil {
+					return err
+				}
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// mailbox is what this session has put in JetStream for one box.
+type mailbox struct {
+	address bundle.Address
+	serials map[uint64]uint64 // By the serial number that they follow, which is their key.
+	posted  time.Time
+}
+
+// dispatch issues orders to the boxes that are due some, and keeps JetStream equal to the outbox.
+func (s *Service) dispatch(ctx context.Context, conn *broker.Conn) error {
+	mailboxes := map[string]*mailbox{}
+	s.o.due.addAll()
+	for {
+		select {
+		case <-s.o.due.wake:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+		names, all, revoked := s.o.due.take()
+		if revoked {
+			if err := s.admit(ctx); err != nil {
+				return err
+			}
+		}
+		var issue []string
+		var post []*Box
+		err := s.o.view(func(t *tx) error {
+			if all {
+				names = nil
+				for name := range t.scan(inBoxes, nil, nil) {
+					names = append(names, string(name))
+				}
+			}
+			for _, name := range names {
+				b, err := t.box(name)
+				switch {
+				case err != nil:
+					return err
+				case !b.Active():
+				case s.o.ordersDue(t, b):
+					issue = append(issue, name) // Saving it makes it due again, to be posted.
+				case b.Pending > 0 || mailboxes[name] != nil:
+					post = append(post, b)
+				}
+			}
+			return nil
+		})
+		if err == nil {
+			err = s.o.each(issue, func(t *tx, b *Box) error { return s.o.issue(t, b) })
+		}
+		for _, b := range post {
+			if err == nil {
+				err = s.post(ctx, conn, b, mailboxes)
+			}
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+func (s *Service) post(ctx context.Context, conn *broker.Conn, b *Box, mailboxes map[string]*mailbox) error {
+	m := mailboxes[b.Name]
+	if m == nil {
+		pair, err := s.o.key.Pair(b.Key)
+		if err != nil {
+			return err
+		}
+		m = &mailbox{address: pair.Address(), serials: map[uint64]uint64{}}
+		mailboxes[b.Name] = m
+	}
+	again := time.Unix(b.Heard, 0).Sub(m.posted) > repostAfter
+	var fresh []letter
+	waiting := map[uint64]bool{}
+	err := s.o.view(func(t *tx) error {
+		for l := range t.outbox(b.Name) {
+			if waiting[l.after] = true; again || m.serials[l.after] != l.serial {
+				l.sealed = bytes.Clone(l.sealed)
+				fresh = append(fresh, l)
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	for _, l := range fresh {
+		if err := conn.Post(ctx, m.address.OrdersKey(l.after), l.sealed); err != nil {
+			return err
+		}
+		m.serials[l.after], m.posted = l.serial, s.o.options.Now()
+	}
+	for after := range m.serials {
+		if !waiting[after] {
+			if err := conn.Withdraw(ctx, m.address.OrdersKey(after)); err != nil {
+				return err
+			}
+			delete(m.serials, after)
+		}
+	}
+	if len(m.serials) == 0 {
+		delete(mailboxes, b.Name)
+	}
+	return nil
+}

@@ -1,0 +1,128 @@
+package office
+
+import (
+	"fmt"
+	"iter"
+	"strings"
+
+	"github.com/vendbox/vendbox/device/ledger"
+	"github.com/vendbox/vendbox/device/money"
+	"github.com/vendbox/vendbox/device/vend"
+	"github.com/vendbox/vendbox/sync/fleet/bundle"
+)
+
+// fold adds a box's next entry to its books and to the fleet's.
+func (in *intake) fold(b *Box, e *ledger.Entry, hash ledger.Hash) {
+	before := b.Books.Control
+	if err := b.Books.Apply(e, hash); err != nil {
+		in.badFloat(b, "rule", "Its books do not add up (%s). The box's own software writes no such entry.", oneLine(err.Error()))
+		force(&b.Books, e, hash)
+	}
+	if title := in.o.title(b); before.Office == title {
+		after := b.Books.Control
+		switch grant := after.Granted - before.Granted; {
+		case after.Office != title && in.sameOffice(after.Office): // It has taken a new name.
+		case after.Office != title:
+			in.badFloat(b, "left", "Entry %d takes the box out of this office's control.", e.Seq)
+		case e.Float > 0 && e.Float > grant || grant < 0:
+			in.badFloat(b, "added", "Entry %d adds %s of float that the office did not grant.", e.Seq, in.o.Currency.Display(e.Float-grant))
+		case grant > 0 && after.Granted > b.Granted:
+			in.badFloat(b, "granted", "Entry %d claims grants of %s in all, where the office has granted %s.",
+				e.Seq, in.o.Currency.Display(after.Granted), in.o.Currency.Display(b.Granted))
+		}
+	}
+	if e.Seq <= b.Inherited {
+		return
+	}
+	if e.Action == vend.ActionOrderSkipped {
+		in.o.raise(in.tx, "", Alert{Kind: AlertOrder, Box: b.Name, Text: "It could not use part of its orders: " + oneLine(e.Note)})
+	}
+	at := boxDay{e.Day, b.Name}
+	book := in.days[at]
+	if book == nil {
+		book = &ledger.DayBook{Day: e.Day, First: e.Seq}
+		in.days[at] = book
+	}
+	book.Last = e.Seq
+	book.Totals.Count(e)
+	if e.Meter != "" && e.Door != ledger.DoorOffice {
+		in.sight(b, e)
+	}
+}
+
+func (in *intake) sameOffice(title string) bool {
+	return strings.HasSuffix(title, bundle.Title(in.o.key.Public(), ""))
+}
+
+// force moves the books past an entry that breaks their rules. Stopping there
+// would hide every later sale of just the box that most needs watching.
+func force(b *ledger.Books, e *ledger.Entry, hash ledger.Hash) {
+	b.Seq, b.Hash, b.Unix, b.Receipt = e.Seq, hash, e.Unix, e.Receipt
+	b.Float += e.Float
+	b.Held += e.Held
+	b.InFlight += e.InFlight
+	if e.Control != nil {
+		b.Control = *e.Control
+	}
+	b.Total.Count(e)
+}
+
+// compareFloat holds the box's own figure against the one that its entries give.
+func (in *intake) compareFloat(b *Box, stated money.Amount) {
+	off := stated - b.Books.Float
+	if off != 0 && off != b.FloatOff {
+		in.badFloat(b, "stated", "It says that it has %s of float, but its entries up to %d leave %s.",
+			in.o.Currency.Display(stated), b.Books.Seq, in.o.Currency.Display(b.Books.Float))
+	}
+	b.FloatOff = off
+}
+
+func (in *intake) badFloat(b *Box, subject, format string, args ...any) {
+	in.o.raise(in.tx, subject, Alert{Kind: AlertFloat, Box: b.Name, Text: fmt.Sprintf(format, args...)})
+}
+
+// reopen decodes a report from the office's own record, verified when it came.
+func (t *tx) reopen(bucket string, sealed []byte) *report {
+	r := new(report)
+	var err error
+	if r.sealed, err = bundle.Parse(sealed); err == nil {
+		err = r.sealed.Decode(&r.Report)
+	}
+	if err == nil {
+		err = r.unpack()
+	}
+	if t.fail(bucket, err); err != nil {
+		return nil
+	}
+	return r
+}
+
+// entries yields a box's ledger from one entry on.
+func (t *tx) entries(box string, from uint64) iter.Seq2[*ledger.Entry, ledger.Hash] {
+	return func(yield func(*ledger.Entry, ledger.Hash) bool) {
+		for _, sealed := range t.scan(inReports, named(box), named(box).number(from)) {
+			r := t.reopen(inReports, sealed)
+			if r == nil {
+				return
+			}
+			// Reports may overlap: one from a stick, say, and one from the network.
+			for i := range r.entries {
+				if e := &r.entries[i]; e.Seq == from {
+					from++
+					if !yield(e, r.links[i].Hash) {
+						return
+					}
+				}
+			}
+		}
+	}
+}
+
+// entry returns one entry of a box's ledger.
+func (t *tx) entry(box string, seq uint64) (*ledger.Entry, ledger.Hash) {
+	for e, hash := range t.entries(box, seq) {
+		return e, hash
+	}
+	t.fail(inReports, fmt.Errorf("entry %d of box %s is missing", seq, box))
+	return new(ledger.Entry), ledger.Hash{}
+}

@@ -1,0 +1,277 @@
+package office
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"path/filepath"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+	"golang.org/x/sync/errgroup"
+	"golang.org/x/time/rate"
+
+	"github.com/vendbox/vendbox/cmd/vendbox-office/internal/broker"
+	"github.com/vendbox/vendbox/sync/fleet/bundle"
+)
+
+const (
+	// A transaction gathers reports for up to gatherFor, since its cost is
+	// mostly in its two syncs and in index pages that many entries share.
+	gatherFor        = 250 * time.Millisecond
+	gatherEntriesMax = 32 << 10
+	pullReports      = 256
+	retryAfter       = time.Second
+)
+
+// Network says where JetStream runs.
+type Network struct {
+	// Listen is the address of the embedded server, used unless there is a Cluster.
+	Listen string
+	// Cluster has the host:port of each node that was set up by WriteCluster.
+	Cluster []string
+}
+
+// Service is an office at work on the network.
+type Service struct {
+	o        *Office
+	embedded *broker.Server
+	urls     []string
+	replicas int
+	refusals *rate.Limiter // Of lines in the log, which one box could otherwise fill.
+	ready    chan struct{}
+	once     sync.Once
+	stop     context.CancelFunc
+	done     chan struct{}
+}
+
+// Serve starts taking reports and issuing orders. It keeps trying a cluster
+// that cannot be reached.
+func (o *Office) Serve(n Network) (*Service, error) {
+	s := &Service{o: o, replicas: 1, refusals: rate.NewLimiter(1, 20), ready: make(chan struct{}), done: make(chan struct{})}
+	if len(n.Cluster) > 0 {
+		if err := bundle.CheckAddresses(n.Cluster); err != nil {
+			return nil, err
+		}
+		// Always three, though only one node be named: the others are behind it.
+		s.urls, s.replicas = n.Cluster, 3
+	} else {
+		dir := filepath.Join(o.dir, "nats")
+		err := o.trust.WriteNode(dir, broker.Node{Name: "office", Listen: n.Listen, Home: dir})
+		if err == nil {
+			s.embedded, err = broker.Start(dir, o.options.Log)
+		}
+		if err != nil {
+			return nil, err
+		}
+		s.urls = []string{s.embedded.URL()}
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	s.stop = stop
+	go s.run(ctx)
+	return s, nil
+}
+
+// Ready is closed once boxes can enrol and report.
+func (s *Service) Ready() <-chan struct{} { return s.ready }
+
+// Addr is where the embedded server listens, or the cluster's addresses.
+func (s *Service) Addr() string {
+	if s.embedded == nil {
+		return strings.Join(s.urls, ", ")
+	}
+	return s.embedded.Addr().String()
+}
+
+// Close stops the service and waits for it.
+func (s *Service) Close() {
+	s.stop()
+	<-s.done
+	if s.embedded != nil {
+		s.embedded.Close()
+	}
+}
+
+func (s *Service) run(ctx context.Context) {
+	defer close(s.done)
+	var workers sync.WaitGroup
+	defer workers.Wait()
+	workers.Go(func() { s.watch(ctx) })
+	for said := ""; ; {
+		err := s.session(ctx)
+		if ctx.Err() != nil {
+			return
+		}
+		if err.Error() != said {
+			said = err.Error()
+			s.o.options.Log.Warn("out of touch with NATS; trying again", "error", err)
+		}
+		select {
+		case <-time.After(retryAfter):
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// session works until anything fails. Starting afresh is then the one way to
+// recover, whether a node stopped, the disk filled or the cluster was rebuilt.
+func (s *Service) session(ctx context.Context) error {
+	if err := s.admit(ctx); err != nil {
+		return err
+	}
+	conn, err := s.o.trust.Connect(ctx, s.urls, s.replicas)
+	if err != nil {
+		return err
+	}
+	defer conn.NATS.Close()
+	if _, err := conn.NATS.Subscribe(bundle.EnrolmentsAll, s.enrol); err != nil {
+		return err
+	}
+	if err := conn.NATS.Flush(); err != nil {
+		return err
+	}
+	s.once.Do(func() { close(s.ready) })
+	group, ctx := errgroup.WithContext(ctx)
+	opened := make(chan *arrival, 2*pullReports)
+	group.Go(func() error { return s.pull(ctx, conn, opened) })
+	group.Go(func() error { return s.commit(ctx, opened) })
+	group.Go(func() error { return s.dispatch(ctx, conn) })
+	return group.Wait()
+}
+
+// admit tells the servers which boxes are retired.
+func (s *Service) admit(ctx context.Context) error {
+	var revoked []string
+	err := s.o.Boxes(func(b *Box) {
+		if b.Retired && b.Enrolled != 0 {
+			revoked = append(revoked, b.Key.User())
+		}
+	})
+	if err != nil {
+		return err
+	}
+	return s.o.trust.Admit(ctx, s.urls, revoked)
+}
+
+func (s *Service) enrol(msg *nats.Msg) {
+	// The office may publish anywhere, so it answers only into the asker's own inbox.
+	address := bundle.Address(msg.Subject[strings.LastIndexByte(msg.Subject, '.')+1:])
+	if !strings.HasPrefix(msg.Reply, address.Inbox()+".") {
+		return
+	}
+	sealed, err := bundle.Parse(msg.Data)
+	var welcome []byte
+	if err == nil {
+		welcome, _, err = s.o.enrol(sealed)
+	}
+	if err == nil {
+		err = msg.Respond(welcome)
+	}
+	if err != nil {
+		s.refused("enrolment", err)
+	}
+}
+
+func (s *Service) refused(what string, why error) {
+	if s.refusals.Allow() {
+		s.o.options.Log.Warn("refused", "what", what, "why", why)
+	}
+}
+
+// place is how far the office has read the stream. It is stored with what was
+// read, so nothing is acknowledged, and an office put back from a backup reads
+// again what it lost.
+type place struct {
+	Stream int64  `cbor:"1,keyasint"` // When it was made, in Unix nanoseconds.
+	Seq    uint64 `cbor:"2,keyasint"`
+}
+
+// arrival is a report from the stream, perhaps still being opened.
+type arrival struct {
+	place  place
+	report *report
+	err    error
+	opened chan struct{}
+}
+
+// pull reads the stream in order, and has each report opened on a free core.
+func (s *Service) pull(ctx context.Context, conn *broker.Conn, out chan<- *arrival) error {
+	info := conn.Reports.CachedInfo()
+	var at place
+	if err := s.o.view(func(t *tx) error { t.get(inMeta, []byte("place"), &at); return nil }); err != nil {
+		return err
+	}
+	if made := info.Created.UnixNano(); at.Stream != made || at.Seq > info.State.LastSeq {
+		at = place{Stream: made}
+	}
+	messages, err := conn.Follow(ctx, at.Seq+1, pullReports)
+	if err != nil {
+		return err
+	}
+	defer messages.Stop()
+	var openers sync.WaitGroup
+	defer openers.Wait()
+	for count := uint64(1); ; count++ {
+		msg, err := messages.Next(jetstream.NextContext(ctx))
+		if err != nil {
+			return fmt.Errorf("reading reports: %w", err)
+		}
+		meta, err := msg.Metadata()
+		if err != nil {
+			return err
+		}
+		if meta.Sequence.Consumer != count {
+			return errors.New("a report was dropped between NATS and the office")
+		}
+		at.Seq = meta.Sequence.Stream
+		a := &arrival{place: at, opened: make(chan struct{})}
+		select {
+		case out <- a:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+		openers.Go(func() {
+			defer close(a.opened)
+			a.report, a.err = s.o.open(msg.Data())
+		})
+	}
+}
+
+// commit gathers arrivals into transactions.
+func (s *Service) commit(ctx context.Context, arrivals <-chan *arrival) error {
+	var reports []*report
+	var reached place
+	var entries int
+	var full <-chan time.Time
+	for {
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case a := <-arrivals:
+			if <-a.opened; a.err != nil {
+				return a.err
+			}
+			if reports == nil {
+				full = time.After(gatherFor)
+			}
+			reports, reached = append(reports, a.report), a.place
+			if entries += 1 + len(a.report.entries); entries < gatherEntriesMax {
+				continue
+			}
+		case <-full:
+		}
+		if err := s.o.ingest(reports, &reached); err != nil {
+			return err
+		}
+		for _, r := range reports {
+			if r.refusal != nil {
+				s.refused("report of "+r.sealed.Box, r.refusal)
+			}
+		}
+		reports, entries, full = nil, 0, nil
+	}
+}
