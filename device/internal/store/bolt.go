@@ -113,9 +113,10 @@ func (d draft) moveTo(dir string) error {
 
 // place renames a flushed file and makes the new name durable.
 func place(from, to string) error {
-	if err := os.MkdirAll(filepath.Dir(to), 0o700); err != nil {
-		return err
+	if dir := filepath.Dir(to); os.Mkdir(dir, 0o700) == nil {
+		inherit(dir, filepath.Dir(dir))
 	}
+	inherit(from, filepath.Dir(to))
 	if err := os.Rename(from, to); err != nil {
 		return err
 	}

@@ -13,3 +13,5 @@ func abandon(f *os.File) { _ = f.Close() }
 func syncDir(string) error { return nil }
 
 func diskRoom(string) error { return nil }
+
+func inherit(string, string) {}

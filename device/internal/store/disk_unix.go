@@ -67,3 +67,12 @@ func diskRoom(dir string) error {
 	}
 	return nil
 }
+
+// inherit gives a file its folder's owner, so that a restore run by root
+// leaves a store that the service can still open.
+func inherit(path, dir string) {
+	var owner unix.Stat_t
+	if os.Geteuid() == 0 && unix.Stat(dir, &owner) == nil {
+		_ = os.Lchown(path, int(owner.Uid), int(owner.Gid))
+	}
+}

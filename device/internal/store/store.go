@@ -93,13 +93,17 @@ func Create(dir string, seed func(*Tx) error) error {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}
+	exists := fmt.Errorf("%w in %s", ErrExists, dir)
+	if Exists(dir) { // Before the lock, which a running box holds.
+		return exists
+	}
 	unlock, err := lockDir(dir, false)
 	if err != nil {
 		return err
 	}
 	defer unlock()
 	if Exists(dir) {
-		return fmt.Errorf("%w in %s", ErrExists, dir)
+		return exists
 	}
 	draft, err := newDraft(dir, Options{})
 	if err != nil {
