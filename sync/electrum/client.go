@@ -31,17 +31,6 @@ const (
 	V3 Version = "3"
 )
 
-// ParseVersion reads "1.0" or "3", with or without a v or a ".0". Empty means V3.
-func ParseVersion(s string) (Version, error) {
-	switch strings.TrimSuffix(strings.TrimPrefix(strings.ToLower(s), "v"), ".0") {
-	case "1":
-		return V1, nil
-	case "3", "":
-		return V3, nil
-	}
-	return "", fmt.Errorf(`electrum: version %q is not "1.0" or "3"`, s)
-}
-
 // BasePath is how the service's URL usually ends.
 func (v Version) BasePath() string {
 	if v == V1 {
