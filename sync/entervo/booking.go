@@ -1,6 +1,7 @@
 package entervo
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -24,8 +25,9 @@ const (
 
 // posting is what a job remembers of its last POST.
 type posting struct {
-	Rows     int  `json:"rows"`     // that the service held for the sale just before
-	Accepted bool `json:"accepted"` // the service said that it had booked it
+	Article  int64 `json:"article"`  // as it was sent, should the setting change before it is read back
+	Rows     int   `json:"rows"`     // that the service held for the sale just before
+	Accepted bool  `json:"accepted"` // the service said that it had booked it
 }
 
 // tally is what the service holds for one sale.
@@ -70,6 +72,9 @@ func (a *Accounts) book(ctx context.Context, job vend.Job, sale Sale) error {
 				return a.doubt(sale, "the box's note of its last try is unreadable: %w", err)
 			}
 		}
+		if !job.Tried.IsZero() || last.Rows > 0 {
+			sale.Article = cmp.Or(last.Article, sale.Article)
+		}
 		held, err := a.readBack(ctx, sale)
 		if err != nil {
 			return err
@@ -108,7 +113,7 @@ func (a *Accounts) book(ctx context.Context, job vend.Job, sale Sale) error {
 
 // post sends one sale, once, and returns the job as it then stands.
 func (a *Accounts) post(ctx context.Context, job vend.Job, sale Sale, rows int) (vend.Job, error) {
-	job, err := a.note(job, a.box.Now(), posting{Rows: rows})
+	job, err := a.note(job, a.box.Now(), posting{Article: sale.Article, Rows: rows})
 	if err != nil {
 		return job, err
 	}
@@ -117,7 +122,7 @@ func (a *Accounts) post(ctx context.Context, job vend.Job, sale Sale, rows int) 
 	if sendErr != nil && !errors.Is(sendErr, link.ErrUnknown) {
 		tried = time.Time{} // nothing is on its way
 	}
-	if job, err = a.note(job, tried, posting{Rows: rows, Accepted: len(booked) > 0}); err != nil {
+	if job, err = a.note(job, tried, posting{Article: sale.Article, Rows: rows, Accepted: len(booked) > 0}); err != nil {
 		return job, err
 	}
 	return job, sendErr
@@ -165,7 +170,7 @@ func (a *Accounts) readBack(ctx context.Context, sale Sale) (tally, error) {
 	}
 	all := listed
 	for _, inv := range invoices {
-		items, err := a.invoiceItems(ctx, inv.ID)
+		items, err := a.invoiceItems(ctx, invoiceArticle{inv.ID, sale.Article})
 		if err != nil {
 			return tally{}, err
 		}
@@ -200,21 +205,23 @@ func (t *tally) add(sale Sale, rows []Sale) {
 	}
 }
 
-// invoiceItems returns the box's items on an invoice. They are kept, or a
+type invoiceArticle struct{ invoice, article int64 }
+
+// invoiceItems returns an invoice's items of one article. They are kept, or a
 // backlog would fetch the same invoice once for each of its sales.
-func (a *Accounts) invoiceItems(ctx context.Context, id int64) ([]Sale, error) {
+func (a *Accounts) invoiceItems(ctx context.Context, id invoiceArticle) ([]Sale, error) {
 	a.mu.Lock()
 	items, known := a.invoiced[id]
 	a.mu.Unlock()
 	if known {
 		return items, nil
 	}
-	d, err := persist(ctx, func() (InvoiceDetail, error) { return a.client.Invoice(ctx, id) })
+	d, err := persist(ctx, func() (InvoiceDetail, error) { return a.client.Invoice(ctx, id.invoice) })
 	if err != nil {
 		return nil, err
 	}
 	for _, item := range d.Items {
-		if item.Article == a.opts.Article {
+		if item.Article == id.article {
 			items = append(items, item)
 		}
 	}

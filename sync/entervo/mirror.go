@@ -49,15 +49,15 @@ type Accounts struct {
 	wake   chan struct{}
 
 	mu       sync.Mutex
-	edition  int              // of the mirror; a reading that began in an older one is out of date
-	failure  error            // of the last reading
-	invoiced map[int64][]Sale // the box's items on recent invoices, which do not change
+	edition  int                       // of the mirror; a reading that began in an older one is out of date
+	failure  error                     // of the last reading
+	invoiced map[invoiceArticle][]Sale // the box's items on recent invoices, which do not change
 }
 
 // NewAccounts does not touch the network.
 func NewAccounts(box *vend.Box, client *Client, o Options) *Accounts {
 	o.Refresh, o.Log = cmp.Or(o.Refresh, defaultRefresh), cmp.Or(o.Log, slog.New(slog.DiscardHandler))
-	return &Accounts{box: box, client: client, opts: o, wake: make(chan struct{}, 1), invoiced: map[int64][]Sale{}}
+	return &Accounts{box: box, client: client, opts: o, wake: make(chan struct{}, 1), invoiced: map[invoiceArticle][]Sale{}}
 }
 
 // Run refreshes the mirror until ctx ends.
@@ -251,7 +251,7 @@ func (a *Accounts) cardholder(c contract, d ConsumerDetail, used money.Amount) c
 	name := cmp.Or(strings.TrimSpace(person.FirstName+" "+person.Surname), d.Consumer.Name)
 	return cardholder{
 		Account: vend.Account{
-			Card:     strings.Join(strings.Fields(strings.ReplaceAll(card.Number, "-", " ")), ""),
+			Card:     strings.NewReplacer(" ", "", "-", "").Replace(card.Number),
 			Contract: strconv.FormatInt(c.ID, 10), Consumer: strconv.FormatInt(d.Consumer.ID, 10), Name: name,
 			ValidFrom: v.from, ValidUntil: v.until, Limit: cmp.Or(limit, vend.NoCredit), Used: used,
 			// The dates are left to the box, which judges them at each sale.
