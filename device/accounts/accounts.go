@@ -91,7 +91,7 @@ type Enrolment struct {
 	Name     string
 	Card     string
 	LastDay  string // As YYYY-MM-DD.
-	Limit    money.Amount
+	Limit    *money.Amount
 }
 
 // CardEnd returns as much of a card's number as may be shown.

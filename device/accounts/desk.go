@@ -63,8 +63,8 @@ func (d *Desk) Enrol(ctx context.Context, who vend.Actor, e Enrolment) (id int64
 		return 0, fmt.Errorf("%w: %s", vend.ErrInvalid, problem)
 	}
 	note := fmt.Sprintf("contract %d: %s, card ending %s", e.Contract, e.Name, CardEnd(e.Card))
-	if e.Limit > 0 {
-		note += ", limit " + d.box.Currency().Display(e.Limit)
+	if e.Limit != nil {
+		note += ", limit " + d.box.Currency().Display(*e.Limit)
 	}
 	err = d.recorded(who, "account-enrol", note, func() error {
 		id, err = d.service.Enrol(ctx, e)
@@ -84,7 +84,7 @@ func (e Enrolment) problem(now time.Time) string {
 		return "the last day must be a date like 2030-12-31"
 	case e.LastDay != "" && e.LastDay < now.Format(time.DateOnly):
 		return "the last day has passed"
-	case e.Limit < 0:
+	case e.Limit != nil && *e.Limit < 0:
 		return "the limit cannot be negative"
 	}
 	return ""

@@ -27,7 +27,7 @@ func (a *Accounts) Contracts(ctx context.Context) ([]accounts.Contract, error) {
 	for i, c := range contracts {
 		shown[i] = a.show(c)
 	}
-	return shown, forManager(err)
+	return shown, Classify(err)
 }
 
 func (a *Accounts) show(c contract) accounts.Contract {
@@ -43,7 +43,7 @@ func (a *Accounts) Statement(ctx context.Context, id int64, since time.Time) (ac
 	var s accounts.Statement
 	contracts, err := a.contracts(ctx)
 	if err != nil {
-		return s, forManager(err)
+		return s, Classify(err)
 	}
 	i := slices.IndexFunc(contracts, func(c contract) bool { return c.ID == id })
 	if i < 0 {
@@ -51,16 +51,16 @@ func (a *Accounts) Statement(ctx context.Context, id int64, since time.Time) (ac
 	}
 	holders, sales, err := a.cardholders(ctx, contracts[i])
 	if err != nil {
-		return s, forManager(err)
+		return s, Classify(err)
 	}
 	period := Period{MinDate: DateOf(since)}
 	entries, err := a.client.Account(ctx, id, period)
 	if err != nil {
-		return s, forManager(err)
+		return s, Classify(err)
 	}
 	invoices, err := a.client.ContractInvoices(ctx, id, InvoiceQuery{Period: period})
 	if err != nil {
-		return s, forManager(err)
+		return s, Classify(err)
 	}
 
 	s.Contract = a.show(contracts[i])
@@ -98,13 +98,13 @@ func (a *Accounts) InvoicePDF(ctx context.Context, id int64) ([]byte, error) {
 	if len(a.opts.Contracts) > 0 { // the other contracts are not this box's to show
 		d, err := a.client.Invoice(ctx, id)
 		if err != nil {
-			return nil, forManager(err)
+			return nil, Classify(err)
 		} else if !a.serves(d.Invoice.Contract) {
 			return nil, fmt.Errorf("%w: there is no invoice %d", vend.ErrNotFound, id)
 		}
 	}
 	pdf, err := a.client.InvoicePDF(ctx, id)
-	return pdf, forManager(err)
+	return pdf, Classify(err)
 }
 
 // Enrol implements accounts.Service.
@@ -113,8 +113,8 @@ func (a *Accounts) Enrol(ctx context.Context, e accounts.Enrolment) (id int64, e
 		Consumer: Consumer{ValidUntil: Date(e.LastDay)}, Person: &Person{Surname: e.Name},
 		Card: &Identification{Number: e.Card, ValidUntil: Date(e.LastDay)},
 	}
-	if e.Limit > 0 {
-		d.Limit = new(Cents(e.Limit))
+	if e.Limit != nil {
+		d.Limit = new(Cents(*e.Limit))
 	}
 	err = a.change(ctx, e.Contract, func() error {
 		d, err = a.client.CreateConsumer(ctx, e.Contract, d, FromTemplate{a.opts.Template})
@@ -157,7 +157,7 @@ func (a *Accounts) change(ctx context.Context, contract int64, send func() error
 	if errors.Is(err, link.ErrUnknown) {
 		return fmt.Errorf("%w: %w", accounts.ErrUnsure, err)
 	} else if err != nil {
-		return forManager(err)
+		return Classify(err)
 	}
 	ctx, cancel := context.WithTimeout(ctx, mirrorWait)
 	defer cancel()
@@ -174,11 +174,14 @@ func noContract(id int64) error {
 	return fmt.Errorf("%w: there is no contract %d", vend.ErrNotFound, id)
 }
 
-// forManager gives an error the class by which vend's callers sort errors.
-func forManager(err error) error {
+// Classify wraps a Client's error in the one of vend's that says who can mend it.
+// It leaves other errors as they are.
+func Classify(err error) error {
 	switch e := refusal(err); {
-	case err == nil:
-		return nil
+	case !errors.As(err, new(*Error)) && !errors.Is(err, link.ErrNotSent) && !errors.Is(err, link.ErrUnknown):
+		return err
+	case errors.Is(err, vend.ErrOffline), errors.Is(err, vend.ErrNotFound), errors.Is(err, vend.ErrDeclined), errors.Is(err, accounts.ErrUnsure):
+		return err
 	case e == nil:
 		return fmt.Errorf("%w: %w", vend.ErrOffline, err)
 	case e.Status == http.StatusNotFound:

@@ -18,12 +18,12 @@ import (
 func (s *Service) Invoice() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.invoice(func(entervo.Sale) bool { return true })
+	s.invoice(s.now(), func(entervo.Sale) bool { return true })
 }
 
 // invoice runs a job to its end at once.
-func (s *Service) invoice(due func(entervo.Sale) bool) entervo.Job {
-	now := entervo.Time{Time: s.now()}
+func (s *Service) invoice(at time.Time, due func(entervo.Sale) bool) entervo.Job {
+	now := entervo.Time{Time: at}
 	job := entervo.Job{ID: int64(len(s.books.Jobs) + 1), Type: "0", Start: now, RefDate: now, Status: 2}
 	for _, c := range s.books.Contracts {
 		inv := entervo.InvoiceDetail{BilledTo: now, PayStatus: 1}
@@ -75,7 +75,7 @@ func (s *Service) routeInvoices() {
 			return document{}, entervo.Code(10033)
 		}
 		upTo, err := time.ParseInLocation("2006-01-02T15:04:05", r.query.Get("refDate"), s.now().Location())
-		job := s.invoice(func(sale entervo.Sale) bool {
+		job := s.invoice(s.now(), func(sale entervo.Sale) bool {
 			return r.owns(sale.Contract, 0) && r.between("minContractId", "maxContractId", sale.Contract) && (err != nil || !sale.SellTime.After(upTo))
 		})
 		r.location = fmt.Sprint("/jobs/", job.ID)

@@ -34,12 +34,18 @@ const (
 	ArticleClass = 1
 )
 
-const requestBytesMax = 4 << 20
+const (
+	requestBytesMax = 4 << 20
+	cardArticle     = 2 // booked only by the service itself
+)
 
 // Options adjusts a Service.
 type Options struct {
 	Now     func() time.Time // time.Now if nil
 	Version entervo.Version  // 1.14.0 if empty
+	// Invoiced starts contract 3 with an invoice from last week, for a demo to
+	// show. Its sale is of another article, so Sales leaves it out.
+	Invoiced bool
 }
 
 // Service is the simulator: an http.Handler under entervo.BasePath.
@@ -89,6 +95,14 @@ func New(o Options) *Service {
 	expired := seed(2, 3, "Market stall", ExpiredCard)
 	expired.Consumer.ValidUntil, expired.Card.ValidUntil = "1999-12-31", "1999-12-31"
 	seed(3, 1, "Flat 1", SmallCard).Limit = new(entervo.Cents(20000))
+	if o.Invoiced {
+		then := s.now().AddDate(0, 0, -7)
+		s.books.Sales = []entervo.Sale{{
+			Contract: 3, Consumer: 1, Article: cardArticle, ArticleClass: ArticleClass, ArticleName: "Account card", Quantity: 1,
+			Total: 2500, SellTime: entervo.Time{Time: then}, Exported: new(0),
+		}}
+		s.invoice(then, func(entervo.Sale) bool { return true })
+	}
 	s.routeContracts()
 	s.routeConsumers()
 	s.routeTransactions()
@@ -106,7 +120,7 @@ func (s *Service) Sales() []entervo.Sale {
 	for _, inv := range s.books.Invoices {
 		all = append(all, inv.Items...)
 	}
-	return append(all, s.books.Sales...)
+	return slices.DeleteFunc(append(all, s.books.Sales...), func(sale entervo.Sale) bool { return sale.Article == cardArticle })
 }
 
 // Total returns the sum of Sales, to compare with a ledger.
