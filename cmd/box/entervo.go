@@ -38,7 +38,7 @@ func (b *Box) planEntervo() (err error) {
 		sim := entervosim.New(entervosim.Options{Now: func() time.Time { return time.Now().In(b.Config.Location) }, Invoiced: true})
 		l, err = b.simulatedLink("entervo", sim, entervo.BasePath, entervosim.User, entervosim.Password)
 	case c.On():
-		l, err = b.link("entervo", c.Link)
+		l, err = b.link("entervo", c.Link, entervo.BasePath)
 	default:
 		return nil
 	}
