@@ -1,7 +1,7 @@
 package sts
 
 import (
-	"crypto/des" //nolint:gosec // DKGA 02 is defined on single DES.
+	"crypto/des" // DKGA 02 is defined on single DES.
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
@@ -60,7 +60,7 @@ func (k VendingKey) dkga02(id MeterID) (uint64, error) {
 	control = appendDigits(control, uint32(k.KRN), 1)
 	x := pan ^ (packDigits(control)<<24 | 0xffffff)
 
-	cipher, err := des.NewCipher(k.Secret) //nolint:gosec // See the import.
+	cipher, err := des.NewCipher(k.Secret)
 	if err != nil {
 		return 0, fmt.Errorf("%w %s: %w", ErrKey, k.KeyID, err)
 	}

@@ -47,13 +47,14 @@ type Options struct {
 // Mount is another handler behind the guards. It needs no key from the box
 // itself, and from elsewhere a key that may see the box's health.
 type Mount struct {
-	// Path is served with everything under it, and is not stripped from
-	// requests. "/" takes all that nothing else does.
+	// Path is served with everything under it, as by chi's Mount: the URL stays
+	// whole, and a chi router matches on the rest. "/" takes what nothing else does.
 	Path    string
 	Handler http.Handler
 	// OwnLogin says that Handler checks who is asking, so no key is ever needed.
 	OwnLogin bool
-	// BodyBytesMax is the largest request body. Default 64 KiB.
+	// BodyBytesMax is the largest request body. Default 64 KiB. Negative leaves
+	// the limit to Handler.
 	BodyBytesMax int64
 }
 
@@ -70,8 +71,8 @@ func New(box *vend.Box, o Options) http.Handler {
 	if o.KeylessSTSVend {
 		keyless = vend.Actor{Name: "stsvend", Role: vend.Integration, Door: ledger.DoorSTSVend}
 	}
-	attach(r, stsvend.Path, limitBody(bodyBytesMax, k.require(ledger.DoorSTSVend, keyless, stsvend.New(box, log))))
-	attach(r, api.Path, limitBody(bodyBytesMax, k.require(ledger.DoorAPI, vend.Actor{}, api.New(box, log))))
+	r.Mount(stsvend.Path, limitBody(bodyBytesMax, k.require(ledger.DoorSTSVend, keyless, stsvend.New(box, log))))
+	r.Mount(api.Path, limitBody(bodyBytesMax, k.require(ledger.DoorAPI, vend.Actor{}, api.New(box, log))))
 	r.Get(api.Path+"/openapi.json", api.Describe)
 
 	for _, m := range o.Mounts {
@@ -79,21 +80,12 @@ func New(box *vend.Box, o Options) http.Handler {
 		if !m.OwnLogin {
 			h = k.localOrLooking(h)
 		}
-		attach(r, m.Path, limitBody(cmp.Or(m.BodyBytesMax, bodyBytesMax), h))
+		if m.BodyBytesMax >= 0 {
+			h = limitBody(cmp.Or(m.BodyBytesMax, bodyBytesMax), h)
+		}
+		r.Mount(m.Path, h)
 	}
 	return r
-}
-
-// attach routes a path and all under it to h. It hides this router from h, so
-// that a router inside matches on the whole path, as any other handler does.
-func attach(r chi.Router, path string, h http.Handler) {
-	whole := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		h.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), chi.RouteCtxKey, nil)))
-	})
-	if path = strings.TrimSuffix(path, "/"); path != "" {
-		r.Handle(path, whole)
-	}
-	r.Handle(path+"/*", whole)
 }
 
 // patient gives h's uploads and downloads longer than an API call gets.

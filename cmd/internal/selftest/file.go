@@ -16,11 +16,11 @@ import (
 const fileBytesMax = 64 << 20
 
 func readFile(name string) ([]*row, error) {
-	f, err := os.Open(name) //nolint:gosec // The user names the file.
+	f, err := os.Open(name)
 	if err != nil {
 		return nil, errors.Unwrap(err) // The report gives the name.
 	}
-	defer func() { _ = f.Close() }()
+	defer f.Close()
 	data, err := io.ReadAll(io.LimitReader(f, fileBytesMax+1))
 	if err != nil {
 		return nil, err

@@ -28,20 +28,20 @@ type api struct {
 	log *slog.Logger
 }
 
-// New returns the API. Requests must carry an actor: see [door.WithActor].
-func New(box *vend.Box, log *slog.Logger) chi.Router {
+// New returns the API, for chi to mount at Path. Requests must carry an actor: see [door.WithActor].
+func New(box *vend.Box, log *slog.Logger) http.Handler {
 	a, r := api{box, log}, chi.NewRouter()
-	r.Post(Path+"/sales", a.sell)
-	r.Get(Path+"/sales", answer(a, a.listSales))
-	r.Get(Path+"/sales/{id}", answer(a, a.getSale))
-	r.Post(Path+"/quotes", answer(a, a.quote))
-	r.Get(Path+"/meters", answer(a, a.listMeters))
-	r.Get(Path+"/meters/{meter}", answer(a, a.getMeter))
-	r.Put(Path+"/meters/{meter}", answer(a, a.putMeter))
-	r.Post(Path+"/engineering-tokens", a.issuing(a.engineer))
-	r.Post(Path+"/key-changes", a.issuing(a.changeKey))
-	r.Post(Path+"/token-checks", answer(a, a.checkToken))
-	r.Get(Path+"/status", answer(a, a.status))
+	r.Post("/sales", a.sell)
+	r.Get("/sales", answer(a, a.listSales))
+	r.Get("/sales/{id}", answer(a, a.getSale))
+	r.Post("/quotes", answer(a, a.quote))
+	r.Get("/meters", answer(a, a.listMeters))
+	r.Get("/meters/{meter}", answer(a, a.getMeter))
+	r.Put("/meters/{meter}", answer(a, a.putMeter))
+	r.Post("/engineering-tokens", a.issuing(a.engineer))
+	r.Post("/key-changes", a.issuing(a.changeKey))
+	r.Post("/token-checks", answer(a, a.checkToken))
+	r.Get("/status", answer(a, a.status))
 
 	r.NotFound(func(w http.ResponseWriter, _ *http.Request) {
 		Refuse(w, door.Problem{Status: http.StatusNotFound, Code: "no_route", Message: "there is no such route: see " + Path + "/openapi.json"})
@@ -49,7 +49,7 @@ func New(box *vend.Box, log *slog.Logger) chi.Router {
 	r.MethodNotAllowed(func(w http.ResponseWriter, req *http.Request) {
 		var allowed []string
 		for _, method := range []string{http.MethodGet, http.MethodPost, http.MethodPut} {
-			if r.Match(chi.NewRouteContext(), method, req.URL.EscapedPath()) {
+			if r.Match(chi.NewRouteContext(), method, strings.TrimPrefix(req.URL.EscapedPath(), Path)) {
 				allowed = append(allowed, method)
 			}
 		}

@@ -67,7 +67,7 @@ func refuseRepeats(d *json.Decoder) error {
 func explainJSON(err error) error {
 	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok && wrong.Field != "" {
 		want := "a whole number within its range"
-		switch wrong.Type.Kind() { //nolint:exhaustive // Requests hold no other kinds but integers.
+		switch wrong.Type.Kind() {
 		case reflect.String:
 			want = "a string"
 		case reflect.Bool:

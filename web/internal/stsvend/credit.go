@@ -36,9 +36,6 @@ func vendCredit(c *call) (record, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	if n := len(e.Sale.Tokens); n != 1 { // Only a provider's sale can turn out so.
-		return nil, fetchLater(e, fmt.Sprintf("was made with %d tokens, and VendCredit has room for one: use VendCredit2 for this meter", n))
-	}
 	return append(c.describeCredit(e, description), singleToken(e.Sale.Tokens[0])...), nil
 }
 
@@ -58,7 +55,7 @@ func vendCredit2(c *call) (record, error) {
 func (c *call) credit(oneToken bool) (e *ledger.Entry, description string, err error) {
 	order := vend.Order{
 		Meter: c.required("meterId"), Amount: c.minorUnits("value"), ID: c.messageID(),
-		Net: true, OneToken: oneToken, Collect: true,
+		Net: true, OneToken: oneToken,
 	}
 	subclass := c.integer("subclass", autoSubclass, int64(sts.TimeCurrency))
 	trial := c.integerOr("vendType", 0, 1, 1) == 0
@@ -92,7 +89,7 @@ func (c *call) trial(order vend.Order) (*ledger.Entry, error) {
 	}
 	s := &ledger.Sale{
 		Resource: q.Resource, From: q.ID.Config, Config: cmp.Or(q.To, q.ID.Config), Expiry: q.ID.Expiry,
-		Amount: q.Amount, Price: q.Price.String(), Worth: q.Worth.String(),
+		Price: q.Price.String(), Worth: q.Worth.String(),
 		Tokens: []ledger.Token{{Kind: ledger.TokenCredit, Digits: sts.Token{}.String(), Units: q.Units}},
 	}
 	return &ledger.Entry{Meter: q.Meter.Number, Unix: c.box.Now().Unix(), Sale: s}, nil
@@ -108,23 +105,15 @@ func (c *call) minorUnits(name string) money.Amount {
 	return money.Amount(minor.IntPart())
 }
 
-// cents converts a stored figure in minor units. A provider's sale has none.
-func (c *call) cents(minor string, otherwise decimal.Decimal) decimal.Decimal {
-	d, err := decimal.NewFromString(minor)
-	if err != nil {
-		d = otherwise
-	}
+// cents converts a figure that the ledger keeps in decimal minor units.
+func (c *call) cents(minor string) decimal.Decimal {
+	d, _ := decimal.NewFromString(minor) // The box has just written it.
 	return d.Shift(centDecimals - int32(c.box.Currency().Decimals))
 }
 
 func (c *call) describeCredit(e *ledger.Entry, description string) record {
 	s := e.Sale
-	paid, units := decimal.NewFromInt(int64(s.Amount)), decimal.NewFromInt(int64(s.Units(ledger.TokenCredit)))
-	mean := decimal.Zero
-	if units.IsPositive() {
-		mean = paid.DivRound(units, 6)
-	}
-	price, priceDecimals := c.cents(s.Price, mean), int32(1)
+	units, price, priceDecimals := decimal.NewFromInt(int64(s.Units(ledger.TokenCredit))), c.cents(s.Price), int32(1)
 	if s.Resource.IsCurrency() {
 		units, price, priceDecimals = units.Shift(-unitDecimals), price.Shift(unitDecimals), 0
 	}
@@ -136,7 +125,7 @@ func (c *call) describeCredit(e *ledger.Entry, description string) record {
 		{"vendTimeUnix", vendTime(e)},
 		{"unitsActual", units.String()},
 		{"unitName", resources[s.Resource].unit},
-		{"valueActual", withDecimals(c.cents(s.Worth, paid).Round(3), 2)},
+		{"valueActual", withDecimals(c.cents(s.Worth).Round(3), 2)},
 	}
 }
 
@@ -159,16 +148,12 @@ func issued(r vend.Result, err error) (*ledger.Entry, error) {
 	case r.Repeat:
 		return nil, errDuplicate
 	case r.Sale.State == ledger.Pending:
-		return nil, fetchLater(&r.Entry, "is waiting for the online provider")
+		return nil, door.Problem{
+			Status: http.StatusServiceUnavailable, Code: "pending",
+			Message: "the online provider has not answered yet: fetch the tokens from /api/v1/sales/" + r.Sale.ID,
+		}
 	}
 	return &r.Entry, nil
-}
-
-func fetchLater(e *ledger.Entry, why string) error {
-	return door.Problem{
-		Status: http.StatusServiceUnavailable, Code: "fetch_later",
-		Message: fmt.Sprintf("the sale %s. Do not sell it again: fetch it from /api/v1/sales/%s", why, e.Sale.ID),
-	}
 }
 
 // idRecord is empty for a meter that goes by a provider's own id.
@@ -191,11 +176,8 @@ func vendTime(e *ledger.Entry) string {
 }
 
 func singleToken(t ledger.Token) record {
-	hex := "" // A provider's token need not be an STS one.
-	if token, err := sts.ParseToken(t.Digits); err == nil {
-		hex = token.Hex()
-	}
-	return record{{"tokenHex", hex}, {"tokenDec", t.Digits}}
+	token, _ := sts.ParseToken(t.Digits) // The box has just made it.
+	return record{{"tokenHex", token.Hex()}, {"tokenDec", t.Digits}}
 }
 
 // numberedTokens lists tokens in the order in which the meter must get them.
