@@ -50,6 +50,9 @@ type Fault struct {
 
 func (f *Fault) Error() string {
 	text := strings.Trim(f.Description+": "+f.Message, ": ")
+	if strings.HasPrefix(f.Message, f.Description) {
+		text = f.Message
+	}
 	if f.Number == "" {
 		return fmt.Sprintf("%s (HTTP %d)", text, f.Status)
 	}
