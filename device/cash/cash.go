@@ -105,6 +105,7 @@ type Acceptor struct {
 	seen      uint8                          // Ahead of at.Counter only while a note is being stacked.
 	open      *Buyer                         // For whom the inhibit is lifted.
 	last      *Buyer
+	exposed   bool  // It has been open since the last poll.
 	escrow    uint8 // The type of the note that awaits a verdict.
 	stackBy   time.Time
 	stopped   error

@@ -52,13 +52,9 @@ func (a *Acceptor) count(ctx context.Context) error {
 	return a.commit(counter, t)
 }
 
-// mayHaveTaken reports whether events that were never read could have been money.
-func (a *Acceptor) mayHaveTaken() bool {
-	return a.at.Stacking != 0 || a.o.Kind == Coins && a.open != nil
-}
-
-func (a *Acceptor) afterReset() (t tally) {
-	if a.mayHaveTaken() {
+func (a *Acceptor) afterReset() tally {
+	t := tally{returned: a.escrow != 0}
+	if a.at.Stacking != 0 || a.o.Kind == Coins && a.exposed {
 		t.doubt = "the acceptor lost power while it was taking money"
 	}
 	a.open, a.escrow, a.stopped = nil, 0, nil
@@ -88,8 +84,8 @@ func (a *Acceptor) read(events []byte, n int) (t tally) {
 	switch {
 	case a.o.Kind == Notes && t.credit == a.at.Stacking && t.credit != 0:
 		// Only one note can have been on its way, and here it is.
-	case a.o.Kind == Coins && a.open != nil:
-		t.doubt = fmt.Sprintf("%d events were missed", n-cctalk.EventsKept)
+	case a.o.Kind == Coins && a.exposed:
+		t.doubt = "it took coins faster than they could be counted, or lost power"
 	case t.credit != 0 || a.at.Stacking != 0:
 		t.doubt = fmt.Sprintf("its counter jumped by %d, and its last events show %s", n, a.o.Currency.Display(t.credit))
 		t.credit = 0

@@ -52,6 +52,7 @@ func (a *Acceptor) step(ctx context.Context) error {
 	if err := a.count(ctx); err != nil {
 		return err
 	}
+	a.exposed = a.open != nil
 	if a.escrow != 0 {
 		if err := a.judge(ctx); err != nil {
 			return err
@@ -106,7 +107,7 @@ func (a *Acceptor) enable(ctx context.Context, b *Buyer) error {
 			mask |= 1 << i
 		}
 	}
-	a.open, a.last = b, b
+	a.open, a.last, a.exposed = b, b, true
 	return a.allow(ctx, mask)
 }
 
