@@ -119,30 +119,39 @@ func (l *list) take(cells intake.Row) (err error) {
 // mean the same give the same text.
 func Write(w io.Writer, rows []Row, o Options) error {
 	out := sheet.NewWriter(w)
-	cells := make([]string, columnCount)
-	for c := range cells {
-		cells[c] = column(c).String()
-	}
-	out.Write(cells)
+	out.Write(Columns())
 	for _, r := range rows {
-		clear(cells)
-		config := r.Meter.Config
-		cells[meterColumn], cells[expiryColumn] = string(r.Meter.PAN.DRN()), r.Meter.Expiry
-		cells[sgcColumn], cells[krnColumn] = config.SGC.String(), strconv.Itoa(int(config.KRN))
-		cells[tiColumn], cells[eaColumn], cells[tctColumn] = twoDigits(config.TI), twoDigits(config.EA), twoDigits(config.TCT)
-		cells[nameColumn], cells[organisationColumn], cells[addressColumn] = r.Name, r.Organisation, r.Address
-		if r.HasResource {
-			cells[resourceColumn] = r.Resource.String()
-		}
-		if r.Arrears != nil {
-			cells[arrearsColumn] = o.currency().Format(*r.Arrears)
-		}
-		if r.Blocked != nil {
-			cells[blockedColumn] = strconv.FormatBool(*r.Blocked)
-		}
-		out.Write(cells)
+		out.Write(r.Cells(o))
 	}
 	return out.Flush()
+}
+
+// Columns names every column that a list may have.
+func Columns() []string {
+	names := make([]string, columnCount)
+	for c := range columnCount {
+		names[c] = c.String()
+	}
+	return names
+}
+
+// Cells returns the row as text, in the order of Columns.
+func (r Row) Cells(o Options) []string {
+	cells, config := make([]string, columnCount), r.Meter.Config
+	cells[meterColumn], cells[expiryColumn] = string(r.Meter.PAN.DRN()), r.Meter.Expiry
+	cells[sgcColumn], cells[krnColumn] = config.SGC.String(), strconv.Itoa(int(config.KRN))
+	cells[tiColumn], cells[eaColumn], cells[tctColumn] = twoDigits(config.TI), twoDigits(config.EA), twoDigits(config.TCT)
+	cells[nameColumn], cells[organisationColumn], cells[addressColumn] = r.Name, r.Organisation, r.Address
+	if r.HasResource {
+		cells[resourceColumn] = r.Resource.String()
+	}
+	if r.Arrears != nil {
+		cells[arrearsColumn] = o.currency().Format(*r.Arrears)
+	}
+	if r.Blocked != nil {
+		cells[blockedColumn] = strconv.FormatBool(*r.Blocked)
+	}
+	return cells
 }
 
 func twoDigits[T ~uint8](n T) string { return padded(strconv.Itoa(int(n)), 2) }

@@ -66,7 +66,6 @@ func (c *cells) text(col column) string {
 	return strings.Clone(text) // A cell would otherwise keep its whole row in memory.
 }
 
-//nolint:gosec // setting keeps each number in range.
 func (c *cells) meter() sts.MeterID {
 	id, err := parseNumber(c.get(meterColumn), c.header.ofPANs)
 	c.check(meterColumn, err)

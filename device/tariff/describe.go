@@ -81,7 +81,7 @@ func (t *Tariff) priceTerms(unit string) []Term {
 
 // price writes d in full, with at least the currency's decimals.
 func (t *Tariff) price(d decimal.Decimal) string {
-	places := int32(t.currency.Decimals) //nolint:gosec // At most 3.
+	places := int32(t.currency.Decimals)
 	if d.Equal(d.Truncate(places)) {
 		return d.StringFixed(places)
 	}

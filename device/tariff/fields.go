@@ -108,7 +108,7 @@ func (f fields) either(key, no, yes string) bool {
 
 func (f fields) amount(key string) money.Amount {
 	return field(f, key, func(s string) (money.Amount, error) {
-		places := int32(f.table.currency.Decimals) //nolint:gosec // At most 3.
+		places := int32(f.table.currency.Decimals)
 		d, err := parseDecimal(s, places)
 		return money.Amount(d.Shift(places).IntPart()), err
 	})

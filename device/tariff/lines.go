@@ -92,8 +92,6 @@ func fractionOf(a money.Amount, num, den int64) money.Amount {
 }
 
 // mulDiv works in 128 bits. It needs 0 ≤ a and 0 ≤ num ≤ den.
-//
-//nolint:gosec // Those bounds keep every conversion in range.
 func mulDiv(a money.Amount, num, den int64) (quotient money.Amount, rest int64) {
 	high, low := bits.Mul64(uint64(a), uint64(num))
 	q, r := bits.Div64(high, low, uint64(den))

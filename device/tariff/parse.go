@@ -112,7 +112,7 @@ func (r *reader) readTariff1(row intake.Row) error {
 		}
 		return n
 	}
-	//nolint:gosec // whole keeps each in range.
+
 	t := &Tariff{
 		SGC:      sts.SGC(whole(1, "supply group", sgcMax)),
 		TI:       sts.TI(whole(2, "tariff index", tiMax)),

@@ -138,7 +138,7 @@ func (t *Tariff) gross(price decimal.Decimal) decimal.Decimal {
 
 // prepare does once the decimal arithmetic that every quote would repeat.
 func (t *Tariff) prepare() {
-	shift := int32(t.currency.Decimals) - unitDecimals(t.Resource) //nolint:gosec // At most 3.
+	shift := int32(t.currency.Decimals) - unitDecimals(t.Resource)
 	for _, s := range t.steps {
 		t.places = max(t.places, -t.gross(s.price).Exponent()-shift)
 	}

@@ -47,8 +47,8 @@ func (r *reader) readTariff(n *node) {
 		"charges", "fee", "arrears_percent", "free_units", "min_amount", "max_amount", "round_units")
 	f.require("sgc", "ti")
 	t := &Tariff{
-		SGC:            sts.SGC(f.whole("sgc", sgcMax)), //nolint:gosec // In range.
-		TI:             sts.TI(f.whole("ti", tiMax)),    //nolint:gosec // In range.
+		SGC:            sts.SGC(f.whole("sgc", sgcMax)),
+		TI:             sts.TI(f.whole("ti", tiMax)),
 		Resource:       field(f, "resource", parseResource),
 		From:           field(f, "from", func(s string) (time.Time, error) { return ParseTime(s, r.table.location) }),
 		Name:           field(f, "name", parseName),

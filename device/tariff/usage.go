@@ -20,7 +20,7 @@ type Usage struct {
 // Month returns t's month in t's own zone, as Usage counts months.
 func Month(t time.Time) int32 {
 	year, month, _ := t.Date()
-	return int32(year*100 + int(month)) //nolint:gosec // Years have four digits.
+	return int32(year*100 + int(month))
 }
 
 const secondsPerDay = 24 * 60 * 60
@@ -28,7 +28,7 @@ const secondsPerDay = 24 * 60 * 60
 // dayNumber counts calendar days, so that a day of 23 or 25 hours is still one.
 func dayNumber(t time.Time) int32 {
 	_, offset := t.Zone()
-	return int32((t.Unix() + int64(offset)) / secondsPerDay) //nolint:gosec // Years have four digits.
+	return int32((t.Unix() + int64(offset)) / secondsPerDay)
 }
 
 func monthsSinceYearZero(day int32) int64 {

@@ -138,7 +138,7 @@ func (b *book) decode(name string, bytesMax int64, read func(*xml.Decoder) error
 	if err != nil {
 		return fmt.Errorf("it has no %.40s", name)
 	}
-	defer f.Close() //nolint:errcheck // It is in memory.
+	defer f.Close()
 	// The zip reader refuses a part that is longer than it claims.
 	if info, err := f.Stat(); err != nil || info.Size() < 0 || info.Size() > bytesMax {
 		return fmt.Errorf("%.40s unpacks to more than %d MiB", name, bytesMax>>20)
