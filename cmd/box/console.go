@@ -1,3 +1,12 @@
 package box
 
-func (b *Box) startConsole() error { return nil }
+import (
+	"github.com/vendbox/vendbox/web"
+	"github.com/vendbox/vendbox/web/console"
+)
+
+func (b *Box) startConsole() error {
+	o := console.Options{Name: b.Config.Vendor.Name, Log: b.log}
+	b.mount(web.Mount{Path: console.Path, Handler: console.New(b.Vend, o), OwnLogin: true, BodyBytesMax: console.BodyBytesMax})
+	return nil
+}

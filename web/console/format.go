@@ -1,0 +1,112 @@
+package console
+
+import (
+	"fmt"
+	"html/template"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/vendbox/vendbox/device/ledger"
+	"github.com/vendbox/vendbox/device/money"
+	"github.com/vendbox/vendbox/device/tariff"
+	"github.com/vendbox/vendbox/sts"
+)
+
+// formats are the functions that every template has.
+func (c *console) formats() template.FuncMap {
+	return template.FuncMap{
+		"link":     link,
+		"sentence": sentence,
+		"capital":  capital,
+		"groups":   groups,
+		"key":      keyOf,
+		"options":  options,
+		"what":     whatHappened,
+		"money":    c.money,
+		"figure":   func(a money.Amount) string { return c.box.Currency().Format(a) },
+		"currency": func() string { return c.box.Currency().Code },
+		"units":    c.units,
+		"resource": func(i int) sts.Resource { return sts.Resource(i) },
+		"when":     c.when,
+		"unix":     func(seconds int64) string { return c.when(time.Unix(seconds, 0)) },
+		"add":      func(a, b uint64) uint64 { return a + b },
+	}
+}
+
+func (c *console) money(a money.Amount) string { return c.box.Currency().Display(a) }
+
+func (c *console) when(t time.Time) string {
+	return t.In(c.box.Location()).Format("2006-01-02 15:04")
+}
+
+func (c *console) units(u tariff.Units, r sts.Resource) string {
+	if r.IsCurrency() {
+		return u.Format(r) + " " + c.box.Currency().Code
+	}
+	return u.Format(r) + " " + r.Unit()
+}
+
+func capital(text any) string {
+	s := fmt.Sprint(text)
+	if s == "" {
+		return s
+	}
+	first, size := utf8.DecodeRuneInString(s)
+	return string(unicode.ToUpper(first)) + s[size:]
+}
+
+// sentence words an error for an operator, without the names of packages.
+func sentence(err error) string {
+	text := strings.NewReplacer("bad request: ", "", "not found: ", "", "vend: ", "", "sts: ", "", "hsm: ", "", "printer: ", "", "store: ", "", "clock: ", "").Replace(err.Error())
+	return strings.TrimSuffix(capital(withoutTracks(text, "that card cannot be used here")), ".") + "."
+}
+
+// groups splits a token into the fours in which it is read out and typed.
+func groups(digits string) (fours []string) {
+	for ; len(digits) > 4; digits = digits[4:] {
+		fours = append(fours, digits[:4])
+	}
+	return append(fours, digits)
+}
+
+func keyOf(c sts.Config) string {
+	if c.IsZero() {
+		return "not known"
+	}
+	return fmt.Sprintf("%s, TI %02d, EA %02d", c.Key(), c.TI, c.EA)
+}
+
+// options takes values and labels in turn.
+func options(pairs ...string) (all []option) {
+	for i := 0; i+1 < len(pairs); i += 2 {
+		all = append(all, option{pairs[i], pairs[i+1]})
+	}
+	return all
+}
+
+func resourceOptions() (all []option) {
+	for r := sts.Electricity; r <= sts.TimeCurrency; r++ {
+		all = append(all, option{r.String(), spaced(r.String())})
+	}
+	return all
+}
+
+// spaced turns a word such as "clear-tamper" into "Clear tamper".
+func spaced(word string) string { return capital(strings.ReplaceAll(word, "-", " ")) }
+
+// whatHappened names a ledger entry in a word or two.
+func whatHappened(e ledger.Entry) string {
+	switch {
+	case e.Kind == ledger.KindSale:
+		return "Sale"
+	case e.Kind == ledger.KindGenesis:
+		return "Ledger started"
+	case e.Kind == ledger.KindEngineering && e.Action == "keychange":
+		return "Key change"
+	case e.Action != "":
+		return spaced(e.Action)
+	}
+	return spaced(string(e.Kind))
+}
