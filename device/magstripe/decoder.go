@@ -49,9 +49,13 @@ type decoder struct {
 	told    bool // The swipe's card has been handed over already.
 }
 
+// newDecoder sizes the buffers once, so that growing them leaves no copy of a track behind.
+func newDecoder(routes Routes) *decoder {
+	return &decoder{Routes: routes, track: make([]byte, 0, trackBytesMax), loose: make([]byte, 0, trackBytesMax)}
+}
+
 // run decodes until ctx ends.
 func (d *decoder) run(ctx context.Context, chars <-chan byte) {
-	d.track, d.loose = make([]byte, 0, trackBytesMax), make([]byte, 0, trackBytesMax)
 	silence := time.NewTimer(0)
 	defer silence.Stop()
 	for {

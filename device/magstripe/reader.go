@@ -89,7 +89,7 @@ func decode(ctx context.Context, routes Routes, source func(context.Context, fun
 	// With no buffer here, no digit of a card lingers in one.
 	chars := make(chan byte)
 	var running sync.WaitGroup
-	running.Go(func() { (&decoder{Routes: routes}).run(ctx, chars) })
+	running.Go(func() { newDecoder(routes).run(ctx, chars) })
 	source(ctx, func(char byte) {
 		select {
 		case chars <- char:
