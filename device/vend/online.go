@@ -19,7 +19,8 @@ import (
 type Provider interface {
 	Name() string
 	Lookup(context.Context, MeterRef) (OnlineMeter, error)
-	// Trial prices a purchase. Its tokens are ignored.
+	// Trial prices a purchase. Its tokens are ignored. Any error but
+	// ErrUnsupported says that the purchase itself would be declined.
 	Trial(context.Context, MeterRef, money.Amount) (Purchase, error)
 	// Reprint returns the meter's last purchase, wherever it was made.
 	Reprint(context.Context, MeterRef) (Purchase, error)

@@ -43,6 +43,11 @@ func (b *Box) beginVoucher(ctx context.Context, d *deal) (e ledger.Entry, err er
 		d.order.Expect = "" // The buyer could not know the voucher's value.
 		err = p.agreed(&d.order)
 	}
+	if err == nil && p.Online && d.tendered > 0 {
+		if _, err = b.opts.Provider.Trial(ctx, MeterRef{p.Meter.Number, p.ID}, p.Amount); errors.Is(err, ErrUnsupported) {
+			err = nil
+		}
+	}
 	if err != nil && (d.tendered != 0 || !amountRefused(err)) {
 		return e, fmt.Errorf("%w (the voucher is unspent)", err)
 	}

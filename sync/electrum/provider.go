@@ -64,11 +64,14 @@ func (p *Provider) Lookup(ctx context.Context, m vend.MeterRef) (vend.OnlineMete
 	return found, nil
 }
 
-// Trial prices a purchase.
+// Trial prices a purchase. Servers before 3.12.2 have no trial, and say so in no fixed way.
 func (p *Provider) Trial(ctx context.Context, m vend.MeterRef, amount money.Amount) (vend.Purchase, error) {
 	ctx, cancel := context.WithTimeout(ctx, askMax)
 	defer cancel()
 	r, err := p.client().Trial(ctx, Purchase{ID: uuid.NewString(), Time: p.box.Now(), Meter: meterOf(m), Amount: int64(amount)})
+	if e, answered := errors.AsType[*Error](err); err != nil && (!answered || e.open || !e.declines()) {
+		return vend.Purchase{}, fmt.Errorf("%w: no trial was made: %w", vend.ErrUnsupported, err)
+	}
 	return purchaseOf(r), refused(err)
 }
 
@@ -86,8 +89,6 @@ func refused(err error) error {
 	switch {
 	case err == nil:
 		return nil
-	case errors.Is(err, ErrNeedsV3):
-		return fmt.Errorf("%w: %w", vend.ErrUnsupported, err)
 	case errors.Is(err, link.ErrNotSent), errors.Is(err, link.ErrUnknown):
 		return fmt.Errorf("%w: %s", vend.ErrOffline, link.Cause(err))
 	case !answered:

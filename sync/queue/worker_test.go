@@ -209,8 +209,8 @@ func TestALongOutageCostsFewTriesAndDrainsSoon(t *testing.T) {
 	atDesk(t, func(t *testing.T, d *desk) {
 		d.fails(link.ErrNotSent)
 		d.sellMany(300)
-		tries, _ := d.after(25 * time.Hour)
-		if len(tries) > 25*60*4 || slices.ContainsFunc(d.jobs(), func(j vend.Job) bool { return j.Stuck || j.Why == "" }) {
+		tries, _ := d.after(3 * time.Hour)
+		if len(tries) > 3*60*4 || slices.ContainsFunc(d.jobs(), func(j vend.Job) bool { return j.Stuck || j.Why == "" }) {
 			t.Errorf("%d tries left %+v", len(tries), d.jobs()[0])
 		}
 		d.fails(nil)

@@ -90,6 +90,8 @@ func badMonth(t *testing.T, r *rig) {
 		time.Sleep(time.Duration(dice.IntN(300)) * time.Second)
 		if dice.IntN(20) == 0 {
 			r.entervo.Invoice()
+		} else if dice.IntN(10) == 0 {
+			time.Sleep(24 * time.Hour)
 		}
 		count = 0
 		stored.Range(func(_, _ any) bool { count++; return true })

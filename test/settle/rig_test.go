@@ -98,7 +98,7 @@ func newRig(t testing.TB, s setup) *rig {
 		}))
 	}
 	r.ravasNet, r.electrumNet, r.entervoNet = distant(r.ravas), distant(r.electrum), distant(r.entervo)
-	r.Box = vendtest.New(t, vend.Options{NoSync: !s.durable, AccountAgeMax: 30 * 24 * time.Hour, Announce: s.events})
+	r.Box = vendtest.New(t, vend.Options{NoSync: !s.durable, AccountAgeMax: 365 * 24 * time.Hour, Announce: s.events})
 	if err := r.boot().Refresh(context.Background()); err != nil {
 		t.Fatal(err)
 	}

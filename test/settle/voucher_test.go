@@ -102,6 +102,7 @@ func TestAVoucherIsUnspentUnlessTheBoxCanSell(t *testing.T) {
 			r.refused(voucher("offline", sample.Plain, goodPIN), vend.ErrOffline)
 		}
 		r.refused(voucher("unknown", "TST999", goodPIN), vend.ErrUnknownMeter)
+		r.refused(voucher("an amount that the provider would decline", "TST001", goodPIN), vend.ErrDeclined)
 		who := vendtest.Manager()
 		if err := errors.Join(r.Block(who, sample.Stepped, true, "tampered"), r.AddFloat(who, 17899-vendtest.Float, "nearly all")); err != nil {
 			t.Fatal(err)
@@ -143,6 +144,17 @@ func TestAManagerCreditsAVoucherThatTheServiceNeverExplains(t *testing.T) {
 		}
 		if err := r.Decide(vendtest.Manager(), stuck[0].ID, vend.Credit, 17900, "on the recon file"); err != nil || r.held(sample.Plain) != 17900 {
 			t.Errorf("%d held: %v", r.held(sample.Plain), err)
+		}
+	})
+}
+
+func TestAVoucherPaysForAMeterSoldOnline(t *testing.T) {
+	inBothVersions(t, func(t *testing.T, r *rig) {
+		number, meter := r.foreignMeter(1)
+		r.ravas.Issue(goodPIN, 50000, 0)
+		vendtest.Enter(t, meter, r.sell(voucher("v", number, goodPIN), ledger.Done).Sale.Tokens...)
+		if meter.Balance(sts.Electricity) != 1500 || r.held(number) != 20000 {
+			t.Errorf("500.00 against a maximum of 300.00 gave %d tenths and held %d", meter.Balance(sts.Electricity), r.held(number))
 		}
 	})
 }
