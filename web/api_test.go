@@ -40,8 +40,13 @@ func TestARepeatedIDGivesTheFirstAnswer(t *testing.T) {
 	}
 	enter(t, meter, s.api("GET /sales/one", "").expect(t, 200, replies[0].body).tokens(t)...)
 	expectBalance(t, meter, sts.Electricity, 250)
-	if r := s.api("POST /sales", cashSale("one", sample.Plain, 5001)).expect(t, 409, "id_reused"); strings.Contains(r.body, "failed") {
-		t.Errorf("sale one has not failed: %s", r.body)
+	for _, r := range []reply{
+		s.api("POST /sales", cashSale("one", sample.Plain, 5001)).expect(t, 409, "id_reused"),
+		s.api("POST /sales", `{"id": "one", "meter": "`+sample.Plain+`", "tender": {"type": "voucher", "pin": "1"}}`).expect(t, 422, "unsupported"),
+	} {
+		if strings.Contains(r.body, "failed") {
+			t.Errorf("sale one has not failed: %s", r.body)
+		}
 	}
 	s.expectReceipts(1)
 }

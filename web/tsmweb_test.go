@@ -152,8 +152,8 @@ func TestDocumentCurrencyAndReplay(t *testing.T) { // 4.12, 4.13 and 4.14
 
 	for _, again := range []string{form, form + "0"} {
 		r := s.post("VendCredit.xml", again+"&messageId="+id).expect(t, 500, "<p>Vend credit operation failed. &#39;Message ID not unique")
-		if r.header.Get("Content-Type") != "text/html; charset=utf-8" || strings.Contains(r.body, tokens[0]) {
-			t.Errorf("a repeat must get an error page and no token: %v", r)
+		if r.header.Get("Content-Type") != "text/html; charset=utf-8" || r.header.Get("Content-Length") != "353" {
+			t.Errorf("a repeat must get the document's page and no more: %v", r)
 		}
 	}
 	s.post("VendMse", "subclass=5&meterId="+currencyRecord+"&messageId="+id).expect(t, 500, "Message ID not unique")

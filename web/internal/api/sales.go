@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"time"
 
@@ -60,16 +61,28 @@ func (a api) sell(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	result, err := a.box.Sell(r.Context(), door.Actor(r), order)
-	switch _, class := vend.Classify(err); {
+	switch {
 	case err == nil:
 		a.sendResult(w, result)
-	case class == vend.Refused, class == vend.Unpaid, errors.Is(err, vend.ErrOffline), errors.Is(err, vend.ErrModule):
-		// These arise only once the id is known to be new, so "failed" is certain.
+	case a.surelyFailed(r, order.ID, err):
 		p := door.Explain(err)
 		send(w, p.Status, outcome{ID: order.ID, State: ledger.Failed, Tokens: []token{}, Error: &p})
 	default:
 		a.fail(w, r, err)
 	}
+}
+
+// surelyFailed reports whether a refused sale may be called failed, on which a
+// till hands the money back. It may not if an earlier request made the sale, or
+// if this one gave up waiting or met a fault of the store.
+func (a api) surelyFailed(r *http.Request, id string, refusal error) bool {
+	code, class := vend.Classify(refusal)
+	outOfOrder := class == vend.Unavailable && !slices.Contains([]string{"timeout", "cancelled", "disk", "store"}, code)
+	if !outOfOrder && class != vend.Refused && class != vend.Unpaid && class != vend.NotFound && class != vend.Throttled {
+		return false
+	}
+	_, err := a.box.Sale(door.Actor(r), id)
+	return errors.Is(err, vend.ErrNotFound)
 }
 
 // issuing serves a request that makes tokens.

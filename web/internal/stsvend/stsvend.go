@@ -147,8 +147,7 @@ const errorPage = `<!DOCTYPE HTML PUBLIC "-//W3C//DTD HTML 4.01 Transitional//EN
 <h1>%[1]s</h1>
 <p>%[2]s</p>
 </body>
-</html>
-`
+</html>`
 
 // Refuse sends an error page, which is HTML whatever format was asked for.
 func Refuse(w http.ResponseWriter, p door.Problem) {
