@@ -13,6 +13,7 @@ import (
 	"github.com/vendbox/vendbox/device/clock"
 	"github.com/vendbox/vendbox/device/config"
 	"github.com/vendbox/vendbox/device/vend"
+	"github.com/vendbox/vendbox/hsm/soft"
 	"github.com/vendbox/vendbox/web"
 )
 
@@ -52,6 +53,9 @@ type Box struct {
 
 	stop    context.CancelFunc
 	running sync.WaitGroup
+
+	soft    *soft.Module // Nil unless the box uses the software module.
+	keyFile sync.Mutex
 
 	kiosk     kioskParts
 	upstreams upstreamParts

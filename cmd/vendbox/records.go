@@ -4,13 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/vendbox/vendbox/cmd/box"
 	"github.com/vendbox/vendbox/cmd/internal/selftest"
+	"github.com/vendbox/vendbox/device/durable"
 	"github.com/vendbox/vendbox/device/money"
 	"github.com/vendbox/vendbox/sts"
 )
@@ -107,7 +107,7 @@ could keep, uses no TID twice, and never refills the float.`,
 			}
 			in, err := inputFile(cmd, args)
 			if dir, dirErr := a.dataDir(); err == nil && dirErr == nil {
-				_ = os.MkdirAll(dir, 0o700) // A new card has none. Opening it says if this failed.
+				_ = durable.Mkdir(dir) // A new card has none. Opening it says if this failed.
 			}
 			return in, err
 		},

@@ -7,13 +7,13 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/vendbox/vendbox/cmd/box"
 	"github.com/vendbox/vendbox/device/config"
+	"github.com/vendbox/vendbox/device/durable"
 	"github.com/vendbox/vendbox/device/ledger"
 	"github.com/vendbox/vendbox/device/money"
 	"github.com/vendbox/vendbox/device/vend"
@@ -72,7 +72,7 @@ func (a *app) onBox(cmd *cobra.Command, t task) *cobra.Command {
 			c.in = in
 		}
 		if t.output != nil && t.output(args) != "" && t.output(args) != "-" {
-			return writeWhole(t.output(args), func(w io.Writer) error { c.out = w; return a.dispatch(t, c) })
+			return durable.Write(t.output(args), func(w io.Writer) error { c.out = w; return a.dispatch(t, c) })
 		}
 		return a.dispatch(t, c)
 	}
@@ -158,22 +158,6 @@ func inputFile(cmd *cobra.Command, args []string) (io.ReadCloser, error) {
 		return io.NopCloser(cmd.InOrStdin()), nil
 	}
 	return os.Open(args[0])
-}
-
-// writeWhole leaves a private file that is complete and flushed, or leaves it as it was.
-func writeWhole(path string, write func(io.Writer) error) error {
-	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
-		return fmt.Errorf("%s is not a plain file: name a file, or - for standard output", path)
-	}
-	f, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+".*")
-	if err != nil {
-		return fmt.Errorf("%s cannot be written: %w", path, errors.Unwrap(err))
-	}
-	defer os.Remove(f.Name())
-	if err := errors.Join(write(f), f.Sync(), f.Close()); err != nil {
-		return err
-	}
-	return os.Rename(f.Name(), path)
 }
 
 // amount reads an amount in whole currency, such as 50.00.

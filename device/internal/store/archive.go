@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+
+	"github.com/vendbox/vendbox/device/durable"
 )
 
 // Old entries move to segment files, where every reader still finds them, and
@@ -77,7 +79,8 @@ func (s *Store) Archive() (moved int, err error) {
 		if err != nil || data == nil {
 			return moved, err
 		}
-		if err := writeWhole(segmentPath(s.dir, first), data); err != nil {
+		path := segmentPath(s.dir, first)
+		if err := errors.Join(durable.Mkdir(filepath.Dir(path)), durable.WriteFile(path, data)); err != nil {
 			return moved, unwritable(err)
 		}
 		if err := s.Update(func(tx *Tx) error {
@@ -118,21 +121,4 @@ func (tx *Tx) oldestSegment() (first uint64, data []byte, err error) {
 	}
 	binary.BigEndian.PutUint32(data[segmentEntries*4:], uint32(len(data)))
 	return first, data, nil
-}
-
-// writeWhole leaves path either absent or complete, and durable.
-func writeWhole(path string, data []byte) error {
-	dir := filepath.Dir(path)
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return err
-	}
-	f, err := os.OpenFile(path+".tmp", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
-	if err != nil {
-		return err
-	}
-	_, err = f.Write(data)
-	if err := errors.Join(err, f.Sync(), f.Close(), syncDir(filepath.Dir(dir))); err != nil {
-		return err
-	}
-	return place(f.Name(), path)
 }

@@ -11,6 +11,8 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
+
+	"github.com/vendbox/vendbox/device/durable"
 )
 
 const (
@@ -104,21 +106,10 @@ func (d draft) moveTo(dir string) error {
 		names = append(names, filepath.Join(archiveName, filepath.Base(path)))
 	}
 	for _, name := range append(names, fileName, markName) {
-		if err := place(filepath.Join(d.dir, name), filepath.Join(dir, name)); err != nil {
+		to := filepath.Join(dir, name)
+		if err := errors.Join(durable.Mkdir(filepath.Dir(to)), durable.Move(filepath.Join(d.dir, name), to)); err != nil {
 			return unwritable(err)
 		}
 	}
-	return syncDir(filepath.Dir(dir))
-}
-
-// place renames a flushed file and makes the new name durable.
-func place(from, to string) error {
-	if dir := filepath.Dir(to); os.Mkdir(dir, 0o700) == nil {
-		inherit(dir, filepath.Dir(dir))
-	}
-	inherit(from, filepath.Dir(to))
-	if err := os.Rename(from, to); err != nil {
-		return err
-	}
-	return syncDir(filepath.Dir(to))
+	return nil
 }

@@ -10,8 +10,4 @@ func lockDir(string, bool) (func(), error) { return func() {}, nil }
 
 func abandon(f *os.File) { _ = f.Close() }
 
-func syncDir(string) error { return nil }
-
 func diskRoom(string) error { return nil }
-
-func inherit(string, string) {}

@@ -45,14 +45,6 @@ func abandon(f *os.File) {
 	}
 }
 
-func syncDir(dir string) error {
-	f, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	return errors.Join(f.Sync(), f.Close())
-}
-
 func diskRoom(dir string) error {
 	var fs unix.Statfs_t
 	if err := unix.Statfs(dir, &fs); err != nil {
@@ -66,13 +58,4 @@ func diskRoom(dir string) error {
 		return unwritable(fmt.Errorf("%.0f KiB free", free/1024))
 	}
 	return nil
-}
-
-// inherit gives a file its folder's owner, so that a restore run by root
-// leaves a store that the service can still open.
-func inherit(path, dir string) {
-	var owner unix.Stat_t
-	if os.Geteuid() == 0 && unix.Stat(dir, &owner) == nil {
-		_ = os.Lchown(path, int(owner.Uid), int(owner.Gid))
-	}
 }

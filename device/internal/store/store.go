@@ -15,6 +15,8 @@ import (
 	"time"
 
 	bolt "go.etcd.io/bbolt"
+
+	"github.com/vendbox/vendbox/device/durable"
 )
 
 // Format is the version of the stored format that this code writes.
@@ -90,7 +92,7 @@ func Exists(dir string) bool {
 // Create makes a store in dir, holding what seed writes. It is built aside and
 // moved in, so that a power cut leaves either all of it or no ledger.
 func Create(dir string, seed func(*Tx) error) error {
-	if err := os.MkdirAll(dir, 0o700); err != nil {
+	if err := durable.Mkdir(dir); err != nil {
 		return err
 	}
 	exists := fmt.Errorf("%w in %s", ErrExists, dir)

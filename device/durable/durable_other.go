@@ -1,0 +1,7 @@
+//go:build !unix
+
+package durable
+
+func syncDir(string) error { return nil }
+
+func inherit(string, string) {}
