@@ -6,7 +6,7 @@ import (
 )
 
 func (b *Box) startConsole() error {
-	o := console.Options{Name: b.Config.Vendor.Name, Log: b.log}
+	o := console.Options{Name: b.Config.Vendor.Name, Accounts: b.entervo.Desk, Log: b.log}
 	b.mount(web.Mount{Path: console.Path, Handler: console.New(b.Vend, o), OwnLogin: true, BodyBytesMax: console.BodyBytesMax})
 	return nil
 }

@@ -14,8 +14,8 @@ import (
 // ErrUnsure is returned for a change that the service may or may not have made.
 var ErrUnsure = errors.New("the service gave no clear answer, so the change may have been made")
 
-// Service keeps the accounts. Its errors wrap ErrUnsure, or one of vend's
-// ErrOffline, ErrNotFound and ErrDeclined.
+// Service keeps the accounts. Its errors wrap one of vend's ErrOffline,
+// ErrNotFound and ErrDeclined, and ErrUnsure too if a change is in doubt.
 type Service interface {
 	Contracts(ctx context.Context) ([]Contract, error)
 	Statement(ctx context.Context, contract int64, since time.Time) (Statement, error)

@@ -123,6 +123,9 @@ func (b *Box) Mirrored() (time.Time, error) {
 	})
 }
 
+// AccountAgeMax returns how long the account cards work after they were read.
+func (b *Box) AccountAgeMax() time.Duration { return b.opts.AccountAgeMax }
+
 // checkCard refuses a card that cannot pay for the deal.
 func (b *Box) checkCard(d *deal) error {
 	if d.order.Tender.Card == "" {

@@ -155,7 +155,7 @@ func (a *Accounts) change(ctx context.Context, contract int64, send func() error
 	err := send()
 	outdate()
 	if errors.Is(err, link.ErrUnknown) {
-		return fmt.Errorf("%w: %w", accounts.ErrUnsure, err)
+		return fmt.Errorf("%w (%w)", accounts.ErrUnsure, Classify(err))
 	} else if err != nil {
 		return Classify(err)
 	}
@@ -174,19 +174,25 @@ func noContract(id int64) error {
 	return fmt.Errorf("%w: there is no contract %d", vend.ErrNotFound, id)
 }
 
-// Classify wraps a Client's error in the one of vend's that says who can mend it.
-// It leaves other errors as they are.
+// Classify makes a Client's error match the one of vend's that says who can
+// mend it. It leaves other errors as they are.
 func Classify(err error) error {
 	switch e := refusal(err); {
-	case !errors.As(err, new(*Error)) && !errors.Is(err, link.ErrNotSent) && !errors.Is(err, link.ErrUnknown):
+	case errors.As(err, new(classified)):
 		return err
-	case errors.Is(err, vend.ErrOffline), errors.Is(err, vend.ErrNotFound), errors.Is(err, vend.ErrDeclined), errors.Is(err, accounts.ErrUnsure):
-		return err
-	case e == nil:
-		return fmt.Errorf("%w: %w", vend.ErrOffline, err)
-	case e.Status == http.StatusNotFound:
-		return fmt.Errorf("%w: %w", vend.ErrNotFound, e)
-	default:
-		return fmt.Errorf("%w: %w", vend.ErrDeclined, e)
+	case e != nil && e.Status == http.StatusNotFound:
+		return classified{err, vend.ErrNotFound}
+	case e != nil:
+		return classified{err, vend.ErrDeclined}
+	case errors.As(err, new(*Error)), errors.Is(err, link.ErrNotSent), errors.Is(err, link.ErrUnknown):
+		return classified{err, vend.ErrOffline}
 	}
+	return err
 }
+
+type classified struct {
+	error
+	class error
+}
+
+func (c classified) Unwrap() []error { return []error{c.error, c.class} }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/go-chi/chi/v5"
 
+	"github.com/vendbox/vendbox/device/accounts"
 	"github.com/vendbox/vendbox/device/vend"
 )
 
@@ -27,9 +28,10 @@ const BodyBytesMax = backupBytesMax + formBytesMax
 
 // Options is what a console works with besides its box. Every field is optional.
 type Options struct {
-	Name  string // The vendor's, shown on every page.
-	Paper Paper
-	Log   *slog.Logger
+	Name     string // The vendor's, shown on every page.
+	Paper    Paper
+	Accounts *accounts.Desk
+	Log      *slog.Logger
 }
 
 //go:embed pages static

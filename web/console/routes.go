@@ -13,7 +13,7 @@ const anyone = vend.MayLook
 // each call again: the permission here keeps a form from someone who could not
 // send it, and a large upload from being read in vain.
 func (c *console) routes() []route {
-	return []route{
+	return append([]route{
 		page("/", anyone, c.home, ""),
 		action("/logout", anyone, c.logout, nil),
 
@@ -87,5 +87,5 @@ func (c *console) routes() []route {
 		action("/health/topup", anyone, c.topUp, c.healthPage),
 		action("/health/checkin", vend.MayManage, c.checkIn, c.healthPage),
 		action("/health/clock", vend.MayManage, c.acceptClock, c.healthPage),
-	}
+	}, c.accountRoutes()...)
 }
