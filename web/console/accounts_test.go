@@ -17,6 +17,7 @@ import (
 	"github.com/vendbox/vendbox/sync/entervo/entervosim"
 	upstream "github.com/vendbox/vendbox/sync/link"
 	"github.com/vendbox/vendbox/sync/link/linksim"
+	"github.com/vendbox/vendbox/test/browser"
 	"github.com/vendbox/vendbox/test/vendtest"
 )
 
@@ -144,7 +145,11 @@ func TestBrowserAccounts(t *testing.T) {
 	s.charge(t, entervosim.Card, nil)
 	s.sim.Invoice()
 	s.charge(t, entervosim.Card, nil)
-	tab := s.browse(t, vend.Manager)
+	tab := browser.Start(t)
+	tab.Open(s.url + Path)
+	tab.Type("[name=name]", string(vend.Manager))
+	tab.Type("[name=password]", password)
+	tab.Follow("main button")
 	tab.Follow(`nav a[href$="/accounts"]`)
 	tab.Screenshot("accounts")
 	tab.Follow("tbody th a")
