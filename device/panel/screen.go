@@ -15,6 +15,7 @@ const (
 	// The room that the catalogue keeps for these.
 	amountWidth = 10
 	unitsWidth  = 11
+	labelWidth  = 9
 )
 
 // page is what the display shows at one time.

@@ -110,7 +110,6 @@ func (d *dialogue) offer(v *visit, o vend.Order, screen string) error {
 // drawQuote returns an amount, its units, and as notes where the money goes.
 // What is taken off comes first, since that is what buyers do not expect.
 func (d *dialogue) drawQuote(q vend.Quote, notes []note, screen string) view {
-	const labelWidth = 9
 	var taken, rest []note
 	for _, line := range q.Lines {
 		n := d.note("note_line", "label", clip(line.Name, labelWidth), "amount", d.amount(line.Amount))
