@@ -54,10 +54,10 @@ func (p *page) payment(e *ledger.Entry) {
 	switch e.Tender {
 	case ledger.Voucher:
 		p.amount("paid_voucher", s.Tendered)
-		p.field("voucher", s.Reference)
+		p.field("voucher", strings.TrimPrefix(s.Reference, "voucher "))
 	case ledger.Account:
 		p.amount("paid_account", s.Tendered)
-		p.field("account", s.Reference)
+		p.field("account", strings.TrimPrefix(s.Reference, "account "))
 	default:
 		p.amount("paid_cash", s.Tendered)
 	}

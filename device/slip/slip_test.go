@@ -130,12 +130,12 @@ func examples(m slip.Maker) map[string]printer.Slip {
 			s.Lines = []tariff.Line{{Kind: tariff.Charge, Name: "Fixed charges", Amount: 5000}}
 		})),
 		"large-on-account": m.Entry(entry(func(e *ledger.Entry, s *ledger.Sale) {
-			e.Tender, s.Reference, s.Customer, s.Tendered, s.Amount = ledger.Account, "Harbour Workshop", "", 575000, 575000
+			e.Tender, s.Reference, s.Customer, s.Tendered, s.Amount = ledger.Account, "account 2/1", "", 575000, 575000
 			s.Resource, s.Tokens[0].Units = sts.ElectricityCurrency, 500000384
 			s.Lines[0].Amount, s.Lines[1].Amount = 500000, 75000
 		})),
 		"voucher": m.Entry(entry(func(e *ledger.Entry, s *ledger.Sale) {
-			e.Tender, s.Reference, s.Tendered, s.ToHeld = ledger.Voucher, "SN-20417", 17900, 12900
+			e.Tender, s.Reference, s.Tendered, s.ToHeld = ledger.Voucher, "voucher 20417", 17900, 12900
 		})),
 		"online":          m.Entry(entry(online)),
 		"held":            m.Held("01234567897", 7000, noon),
