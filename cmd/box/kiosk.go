@@ -21,8 +21,8 @@ import (
 	"github.com/vendbox/vendbox/printer"
 )
 
-// outputPoll is how soon an idle box notices a printer or a display that has gone or come back.
-const outputPoll = 2 * time.Second
+// outputPoll is how soon the box's status shows a printer or a display that has gone or come back.
+const outputPoll = 5 * time.Second
 
 var errPaperLow = errors.New("printer: the roll is near its end")
 
