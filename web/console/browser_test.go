@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/chromedp/chromedp"
 
@@ -22,7 +23,7 @@ import (
 // typeOn waits for a page that puts the cursor in a field, and types there.
 func typeOn(tab *browser.Tab, text, keys string) {
 	tab.Await("main", text)
-	tab.Await("main :focus", "")
+	browser.Run(tab, chromedp.Poll[bool](`document.activeElement.matches("[autofocus]")`, chromedp.WithPollingInterval(50*time.Millisecond)))
 	tab.Press(keys)
 }
 

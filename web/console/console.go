@@ -7,6 +7,7 @@ package console
 
 import (
 	"cmp"
+	"context"
 	"embed"
 	"html/template"
 	"io/fs"
@@ -19,12 +20,9 @@ import (
 	"github.com/vendbox/vendbox/device/vend"
 )
 
-// Path is where the console must be served. It is not to be stripped from requests.
+// Path is where the console must be served, with requests' paths left whole.
+// It limits the size of its own requests.
 const Path = "/console"
-
-// BodyBytesMax is the size of the largest request, which restores a backup.
-// The console holds every other request to much less.
-const BodyBytesMax = backupBytesMax + formBytesMax
 
 // Options is what a console works with besides its box. Every field is optional.
 type Options struct {
@@ -89,21 +87,25 @@ func (c *console) handler() http.Handler {
 	router.Use(protect)
 	routes := c.routes()
 	for _, r := range routes {
-		router.Method(r.method, Path+r.path, c.guard(r, routes))
+		router.Method(r.method, r.path, c.guard(r, routes))
 	}
-	router.Handle(Path, http.RedirectHandler(Path+"/", http.StatusSeeOther))
-	router.Get(Path+"/login", c.open(c.loginPage))
-	router.Post(Path+"/login", c.open(c.login))
+	router.Get("/login", c.open(c.loginPage))
+	router.Post("/login", c.open(c.login))
 	static, _ := fs.Sub(files, "static") // The name is valid.
 	for _, name := range []string{"console.css", "icon.svg"} {
-		router.Get(Path+"/"+name, func(w http.ResponseWriter, r *http.Request) {
+		router.Get("/"+name, func(w http.ResponseWriter, r *http.Request) {
 			w.Header().Set("Cache-Control", "max-age=600")
 			http.ServeFileFS(w, r, static, name)
 		})
 	}
 	missing := c.guard(page("", anyone, func(*request) error { return refusal(vend.ErrNotFound, "there is no such page") }, ""), routes)
 	router.NotFound(missing)
-	return router
+	whole := chi.NewRouter()
+	whole.Mount(Path, router)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		// Hiding any outer router's progress lets this work alone or under one.
+		whole.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), chi.RouteCtxKey, nil)))
+	})
 }
 
 const policy = "default-src 'none'; style-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"

@@ -19,6 +19,7 @@ import (
 	"github.com/vendbox/vendbox/device/ledger"
 	"github.com/vendbox/vendbox/device/vend"
 	"github.com/vendbox/vendbox/test/vendtest"
+	"github.com/vendbox/vendbox/web"
 )
 
 const password = "correct horse"
@@ -82,7 +83,9 @@ func newShop(t *testing.T, o vend.Options) *shop {
 		}
 	}
 	s.console = newConsole(s.Box.Box, Options{Name: "Corner Bakery", Paper: s.paper})
-	server := httptest.NewServer(s.console.handler())
+	server := httptest.NewServer(web.New(s.Box.Box, web.Options{
+		Mounts: []web.Mount{{Path: Path, Handler: s.console.handler(), OwnLogin: true, BodyBytesMax: -1}},
+	}))
 	t.Cleanup(server.Close)
 	s.url = server.URL
 	return s
