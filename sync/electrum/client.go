@@ -19,6 +19,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/vendbox/vendbox/device/vend"
 	"github.com/vendbox/vendbox/sync/link"
 )
 
@@ -196,8 +197,8 @@ func (c *Client) checkFault(f FaultReport) error {
 	switch {
 	case c.o.Version == V1:
 		return ErrNeedsV3
-	case !slices.Contains(FaultTypes(), f.Type):
-		return fmt.Errorf("electrum: fault type %q is not one of %s", f.Type, strings.Join(FaultTypes(), ", "))
+	case !slices.Contains(vend.FaultTypes(), f.Type):
+		return fmt.Errorf("electrum: fault type %q is not one of %s", f.Type, strings.Join(vend.FaultTypes(), ", "))
 	case f.Contact == "" || utf8.RuneCountInString(f.Contact) > 20:
 		return errors.New("electrum: a fault report needs a contact number of up to 20 characters")
 	case utf8.RuneCountInString(f.Description) > 160:

@@ -167,17 +167,9 @@ type FaultReport struct {
 	ID          string // a version 4 UUID
 	Time        time.Time
 	Meter       Meter
-	Type        string // one of FaultTypes
+	Type        string // one of vend.FaultTypes
 	Contact     string // a telephone number, up to 20 characters
 	Description string // up to 160 characters
-}
-
-// FaultTypes lists what a FaultReport may say.
-func FaultTypes() []string {
-	return []string{
-		"SeriousBoxDamage", "FireWaterDamage", "MeterDead", "KeepsTripping", "NoTrip", "DisplayLightsButtons",
-		"NetworkFaultReport", "IncorrectSGC", "IncorrectTI", "ConvertedFrmConventional", "MeterChangedOut", "NewInstallation",
-	}
 }
 
 // FaultTicket is the utility's answer to a FaultReport.
