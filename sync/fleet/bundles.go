@@ -50,6 +50,9 @@ func (a *Agent) pack(id *identity, key *bundle.Key, books *ledger.Books, after u
 	if p.last == books.Seq {
 		report.Float = &books.Float
 	}
+	if len(entries) == 0 {
+		report.Head = &books.Hash
+	}
 	var err error
 	p.sealed, err = bundle.Seal(key, id.Name, report)
 	return p, err

@@ -162,7 +162,12 @@ func (s *Service) dispatch(ctx context.Context, conn *broker.Conn) error {
 			return nil
 		})
 		if err == nil {
-			err = s.o.each(issue, func(t *tx, b *Box) error { return s.o.issue(t, b) })
+			err = s.o.each(issue, func(t *tx, b *Box) error {
+				if !b.Active() || !s.o.ordersDue(t, b) {
+					return nil // A stick or a manager came between.
+				}
+				return s.o.issue(t, b)
+			})
 		}
 		for _, b := range post {
 			if err == nil {

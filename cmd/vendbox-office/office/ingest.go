@@ -32,6 +32,17 @@ type report struct {
 // last is the number of the report's last entry, or of the one before First if it has none.
 func (r *report) last() uint64 { return r.First - 1 + uint64(len(r.links)) }
 
+// hashAt returns the hash of an entry from the one before First to the last.
+func (r *report) hashAt(seq uint64) ledger.Hash {
+	switch {
+	case len(r.links) == 0:
+		return *r.Head
+	case seq < r.First:
+		return r.entries[0].Prev
+	}
+	return r.links[seq-r.First].Hash
+}
+
 // unpack decodes the entries, and checks that they are one chain.
 func (r *report) unpack() (err error) {
 	if r.First == 0 || r.First > 1<<60 {
@@ -39,6 +50,9 @@ func (r *report) unpack() (err error) {
 	}
 	if r.links, err = bundle.Unpack(r.Run); err != nil {
 		return err
+	}
+	if len(r.links) == 0 && (r.Head == nil || r.First == 1) {
+		return fmt.Errorf("%w: it shows nothing of the ledger", bundle.ErrDamaged)
 	}
 	r.entries = make([]ledger.Entry, len(r.links))
 	for i, link := range r.links {
@@ -154,20 +168,14 @@ func (in *intake) take(b *Box, r *report) {
 		in.park(b, r)
 		return
 	}
-	if len(r.links) > 0 {
-		// The chain makes one comparison enough: at the last entry that both have.
-		shared := min(have, r.last())
-		theirs, ours := r.entries[0].Prev, b.Books.Hash
-		if shared >= r.First {
-			theirs = r.links[shared-r.First].Hash
-		}
-		if shared < have {
-			_, ours = in.entry(b.Name, shared)
-		}
-		if theirs != ours {
-			in.fork(b, r, shared)
-			return
-		}
+	// The chain makes one comparison enough: at the last entry that both have.
+	shared, ours := min(have, r.last()), b.Books.Hash
+	if shared < have {
+		_, ours = in.entry(b.Name, shared)
+	}
+	if r.hashAt(shared) != ours {
+		in.fork(b, r, shared)
+		return
 	}
 	if r.last() > have {
 		if g := r.entries[0].Genesis; g != nil && g.Currency != in.o.Currency.Code {

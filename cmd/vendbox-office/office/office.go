@@ -35,6 +35,9 @@ const File = "office.db"
 // format is the version of the record's layout.
 const format = 1
 
+// lockWait lets one short command wait for another.
+const lockWait = time.Second
+
 var (
 	// ErrRunning is returned by Open while another process has the office open.
 	ErrRunning = errors.New("the office is open in another process")
@@ -135,9 +138,10 @@ func Open(dir string, options Options) (*Office, error) {
 	if info, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) || err == nil && info.Size() == 0 {
 		return nil, fmt.Errorf("there is no office in %s: name its folder with --data, put a backup there as %s, or make a new office with vendbox-office init", dir, File)
 	}
-	// The list of free pages is rebuilt on opening, not written with every report.
-	db, err := bolt.Open(path, 0o600, &bolt.Options{Timeout: 200 * time.Millisecond, NoFreelistSync: true,
-		FreelistType: bolt.FreelistMapType, InitialMmapSize: 256 << 20})
+	var db *bolt.DB
+	if err = checkWhole(path); err == nil {
+		db, err = bolt.Open(path, 0o600, &bolt.Options{Timeout: lockWait, FreelistType: bolt.FreelistMapType, InitialMmapSize: 256 << 20})
+	}
 	if errors.Is(err, bolterrors.ErrTimeout) {
 		return nil, ErrRunning
 	} else if err != nil {
@@ -155,6 +159,22 @@ func Open(dir string, options Options) (*Office, error) {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return o, nil
+}
+
+// checkWhole refuses a record that is cut short, as a backup may be, where bbolt would crash.
+func checkWhole(path string) error {
+	db, err := bolt.Open(path, 0, &bolt.Options{Timeout: lockWait, ReadOnly: true})
+	if err != nil {
+		return err
+	}
+	defer db.Close()
+	return db.View(func(tx *bolt.Tx) error {
+		info, err := os.Stat(path)
+		if err == nil && info.Size() < tx.Size() {
+			err = fmt.Errorf("is damaged, with %d of its %d bytes: put back a whole backup", info.Size(), tx.Size())
+		}
+		return err
+	})
 }
 
 func (o *Office) load(t *tx) (err error) {

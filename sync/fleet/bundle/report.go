@@ -31,6 +31,7 @@ type Report struct {
 	Applied uint64        `cbor:"4,keyasint,omitempty"` // The serial number of the last orders obeyed.
 	Float   *money.Amount `cbor:"5,keyasint,omitempty"` // What the box believes it has, if the run reaches its last entry.
 	Problem string        `cbor:"6,keyasint,omitempty"` // Why it cannot sell.
+	Head    *ledger.Hash  `cbor:"7,keyasint,omitempty"` // Of its last entry, if there is no run to show it.
 }
 
 func (Report) kind() Kind { return KindReport }

@@ -1,0 +1,181 @@
+package fleet_test
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/vendbox/vendbox/cmd/vendbox-office/office"
+	"github.com/vendbox/vendbox/sync/fleet/bundle"
+	"github.com/vendbox/vendbox/test/fleet/rig"
+)
+
+const (
+	benchBoxes = 1000
+	benchSales = 100
+	areaBoxes  = 10
+	atOnce     = 64 // Boxes that are sending at any moment.
+)
+
+// caller is a simulated box with its reports sealed beforehand, so that the
+// boxes' own work is not timed.
+type caller struct {
+	*simulated
+	address bundle.Address
+	reports [][]byte
+	conn    *nats.Conn
+}
+
+func (c *caller) connect() (err error) {
+	c.conn, err = nats.Connect(c.ticket.Addresses[0], nats.Secure(rig.Must(bundle.TLS(c.ticket.Authority))), nats.TLSHandshakeFirst(),
+		nats.UserJWT(func() (string, error) { return c.login, nil }, c.key.SignNonce),
+		nats.CustomInboxPrefix(c.address.Inbox()), nats.NoReconnect(), nats.Timeout(rig.Patience))
+	return err
+}
+
+// publish sends each report as a real box does: with its id, waiting for its acknowledgement.
+func (c *caller) publish() error {
+	for _, report := range c.reports {
+		ack, err := c.conn.RequestMsg(&nats.Msg{Subject: c.address.Reports(), Data: report,
+			Header: nats.Header{nats.MsgIdHdr: {bundle.MessageID(report)}}}, rig.Patience)
+		if err != nil {
+			return err
+		}
+		if bytes.Contains(ack.Data, []byte("error")) || bytes.Contains(ack.Data, []byte("duplicate")) {
+			return fmt.Errorf("JetStream answers %s", ack.Data)
+		}
+	}
+	return nil
+}
+
+func all(f *rig.Fleet, callers []*caller, steps ...func(*caller) error) {
+	var group errgroup.Group
+	group.SetLimit(atOnce)
+	for _, c := range callers {
+		group.Go(func() error {
+			for _, step := range steps {
+				if err := step(c); err != nil {
+					return err
+				}
+			}
+			return nil
+		})
+	}
+	f.OK(group.Wait())
+}
+
+func hangUp(c *caller) error { c.conn.Close(); return nil }
+
+func waiting(f *rig.Fleet) (orders int) {
+	f.OK(f.Boxes(func(b *office.Box) { orders += b.Pending }))
+	return orders
+}
+
+// BenchmarkIngest has 1,000 boxes report 100 sales each, twice: to a JetStream
+// that nobody reads, and to the same with an office. The second is timed until
+// the last sale is verified, indexed and on disk. "x-bare" is the office's rate
+// over bare JetStream's.
+func BenchmarkIngest(b *testing.B) {
+	for _, c := range []struct {
+		name      string
+		perReport int
+		connected bool
+	}{
+		{"each-sale-as-made", 1, true},
+		{"backlog", benchSales, false},
+		{"backlog-already-connected", benchSales, true},
+	} {
+		b.Run(c.name, func(b *testing.B) { benchmarkIngest(b, c.perReport, c.connected) })
+	}
+}
+
+func benchmarkIngest(b *testing.B, perReport int, connected bool) {
+	f := rig.New(b)
+	f.Options.ShareEvery = 0 // The default.
+	f.Reopen()
+	f.Listen()
+	var callers []*caller
+	for i := range benchBoxes {
+		s := simulate(f, fmt.Sprint("box-", i), fmt.Sprint("area-", i/areaBoxes))
+		s.applied = rig.Must(f.Box(s.name)).Serial
+		callers = append(callers, &caller{simulated: s, address: rig.Must(s.key.Pair(s.ticket.Office)).Address(), reports: [][]byte{s.report()}})
+	}
+	all(f, callers, (*caller).connect, (*caller).publish, hangUp)
+	f.Until("enrolment is over", func() bool { return waiting(f) == 0 })
+	var enrolled bytes.Buffer
+	f.OK(f.Backup(&enrolled))
+	var wire int
+	for _, c := range callers {
+		c.reports = nil
+		for n := range benchSales {
+			if c.sell(n); (n+1)%perReport == 0 {
+				c.reports = append(c.reports, c.report())
+				wire += len(c.reports[len(c.reports)-1])
+			}
+		}
+	}
+
+	afresh := func() {
+		f.Shut()
+		f.OK(os.RemoveAll(filepath.Join(f.Dir, "nats")))
+		f.OK(os.WriteFile(filepath.Join(f.Dir, office.File), enrolled.Bytes(), 0o600))
+		f.Reopen()
+		f.Listen()
+	}
+	timed := func(finish func()) time.Duration {
+		steps := []func(*caller) error{(*caller).connect, (*caller).publish}
+		if connected {
+			all(f, callers, steps[0])
+			steps = steps[1:]
+		}
+		defer all(f, callers, hangUp)
+		began := time.Now()
+		all(f, callers, steps...)
+		finish()
+		return time.Since(began)
+	}
+	const sales = benchBoxes * benchSales
+	var bare, whole, sharing time.Duration
+	var orders int
+	for b.Loop() {
+		afresh()
+		f.Shut()
+		node := startNode(b, filepath.Join(f.Dir, "nats"))
+		bare += timed(func() {})
+		node.Shutdown()
+		node.WaitForShutdown()
+
+		afresh()
+		whole += timed(func() { f.Until("every sale is in", func() bool { return f.Totals().Sales == sales }) })
+	}
+	f.Expect()
+	for _, c := range callers {
+		if rig.Must(f.Box(c.name)).Books != c.books {
+			b.Fatalf("the office's books for %s are not the box's", c.name)
+		}
+	}
+	var stored bytes.Buffer
+	f.OK(f.Backup(&stored))
+
+	// A quarter of an hour on, every box is due its area's news.
+	f.Reopen()
+	f.Advance(15 * time.Minute)
+	began := time.Now()
+	f.Listen()
+	f.Until("every box has orders", func() bool { orders = waiting(f); return orders >= benchBoxes })
+	sharing = time.Since(began)
+
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(bare.Seconds()/whole.Seconds(), "x-bare")
+	b.ReportMetric(sales*float64(b.N)/whole.Seconds(), "sales/s")
+	b.ReportMetric(sales*float64(b.N)/bare.Seconds(), "bare-sales/s")
+	b.ReportMetric(float64(wire)/sales, "stream-B/sale")
+	b.ReportMetric(float64(stored.Len()-enrolled.Len())/sales, "disk-B/sale")
+	b.ReportMetric(float64(orders)/sharing.Seconds(), "orders/s")
+}

@@ -1,0 +1,73 @@
+package fleet_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/vendbox/vendbox/device/sample"
+	"github.com/vendbox/vendbox/device/vend"
+	"github.com/vendbox/vendbox/test/fleet/rig"
+	"github.com/vendbox/vendbox/test/vendtest"
+)
+
+// cost is what a mobile network bills for do: both ways, with TLS, and with 52
+// bytes of TCP/IP for each segment and for an acknowledgement of every second one.
+func cost(b *rig.Box, do func()) int64 {
+	bytes, packets := b.Wire.Bytes.Load(), b.Wire.Packets.Load()
+	do()
+	packets = b.Wire.Packets.Load() - packets
+	return b.Wire.Bytes.Load() - bytes + 52*(packets+(packets+1)/2)
+}
+
+func TestASaleCostsAtMostAKiB(t *testing.T) {
+	f := rig.New(t).Listen()
+	b := f.Join("market-square-2")
+	exchange := func() { f.OK(b.Agent.Exchange(t.Context())) }
+	t.Logf("connecting and checking in: %d bytes", cost(b, exchange))
+	f.Until("the box is in step", func() bool { exchange(); return b.InStep() })
+
+	kiosk := func() {
+		for note := range 3 {
+			f.OK(b.ExpectCash("notes", sample.Plain, 20_00))
+			f.OK(b.RecordCash("notes", uint8(note), 20_00))
+		}
+		f.OK(rig.Must(b.Sell(t.Context(), vend.Kiosk(), vend.Order{Meter: sample.Plain, UseHeld: true})).Err())
+	}
+	for _, c := range []struct {
+		what  string
+		sales int64
+		sell  func()
+	}{
+		{"a plain sale", 1, func() { b.Buy(sample.Plain, 50_00) }},
+		{"a sale with VAT and free units", 1, func() { b.Buy(sample.Stepped, 150_00) }},
+		{"a sale with a key change", 1, func() { b.Buy(sample.Rollover, 50_00) }},
+		{"a kiosk sale paid with three notes", 1, kiosk},
+		{"each of 100 sales sent together", 100, func() {
+			for n := range 100 {
+				b.Buy(vendtest.NthMeter(n).IDRecord(), 50_00)
+			}
+		}},
+	} {
+		c.sell()
+		got := cost(b, exchange) / c.sales
+		if t.Logf("%s: %d bytes", c.what, got); got > 1024 || got < 20 {
+			t.Errorf("%s costs %d bytes", c.what, got)
+		}
+	}
+	f.Until("the office has the sales", b.InStep)
+
+	other := f.Join("other")
+	f.Advance(time.Hour)
+	for n := range 20 {
+		other.Buy(vendtest.NthMeter(n).IDRecord(), 50_00)
+	}
+	t.Logf("hearing of 20 sales at other boxes: %d bytes", cost(b, func() {
+		serial := b.Ledger().Control.Serial
+		other.Trip()
+		f.Until("the box has heard", func() bool { exchange(); return b.Ledger().Control.Serial != serial })
+	}))
+	t.Logf("a grant: %d bytes", cost(b, func() {
+		f.OK(f.Grant(rig.By, b.Name, 1_00))
+		f.Until("the box has it", func() bool { exchange(); return b.InStep() })
+	}))
+}
