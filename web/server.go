@@ -93,6 +93,5 @@ func (s *Server) Serve(ctx context.Context) error {
 	if s.http.Shutdown(grace) != nil {
 		return s.http.Close()
 	}
-	<-failed
 	return nil
 }
