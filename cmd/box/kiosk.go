@@ -129,7 +129,7 @@ func (b *Box) openKeypad(w wires) {
 	switch c := b.Config.Keypad; {
 	case c.Type == config.ByMatrix:
 		const mend = "Check the pins' names and wires against keypad.rows and keypad.columns, with no key held. The service's user must be in the group gpio."
-		m, err := w.matrix(c)
+		m, err := gpioMatrix(c)
 		if err != nil {
 			// A board does not grow pins, so there is nothing to try again.
 			b.log.Error("the keypad cannot be used", "error", err)
@@ -138,7 +138,7 @@ func (b *Box) openKeypad(w wires) {
 		}
 		b.addPart(part{"keypad", func(ctx context.Context) { m.Run(ctx, b.press) }, m.Health, m.Check, mend})
 	case c.Type == config.ByKeyboard && !b.Config.SharedKeyboard():
-		k := keypad.NewKeyboard(keypad.Evdev(c.Device))
+		k := keypad.NewKeyboard(w.keyboard(c.Device))
 		b.addPart(part{"keypad", func(ctx context.Context) { k.Run(ctx, keypad.Keys(b.press)) }, k.Health, k.Check, mendKeyboard})
 	}
 }
@@ -153,7 +153,7 @@ func (b *Box) openReader(w wires) {
 		if b.Config.SharedKeyboard() {
 			name, routes.Press = "keypad and card reader", b.press
 		}
-		k := keypad.NewKeyboard(keypad.Evdev(c.Device))
+		k := keypad.NewKeyboard(w.keyboard(c.Device))
 		b.addPart(part{name, func(ctx context.Context) { magstripe.RunKeyboard(ctx, k, routes) }, k.Health, k.Check, mendKeyboard})
 	}
 }

@@ -31,31 +31,35 @@ import (
 
 const (
 	glanceEvery = 5 * time.Millisecond
+	// swipesApart keeps two cards from being read as two tracks of one.
+	swipesApart = 300 * time.Millisecond
 	// ignoredAfter outlasts the silence with which a reader's driver ends a bad swipe.
 	ignoredAfter = 2 * time.Second
 	// escrowAfter is when a note that is neither stacked nor returned is taken
 	// to be waiting for the buyer to answer a question.
-	escrowAfter = 2 * time.Second
-	noteTimeMax = time.Minute
+	escrowAfter  = 2 * time.Second
+	inputTimeMax = time.Minute
 )
 
 // simulators are the demo's kiosk: the wires on one side, and on the other
 // what a buyer can touch.
 type simulators struct {
 	box    *Box
-	keys   *keypadsim.Matrix
+	keys   *keypadsim.Keyboard
 	cards  *magstripesim.Reader
 	notes  *cashsim.Acceptor
 	screen *displaysim.Screen
 	paper  *printersim.Printer
 
+	swiped   time.Time
 	inserted chan struct{} // Closed once the last note has been stacked or returned.
 }
 
 // simulateKiosk gives the config a whole kiosk, and returns it.
 func (b *Box) simulateKiosk() *simulators {
 	c := &b.Config.Kiosk
-	c.Keypad.Type, c.Reader.Type, c.Display.Type = config.ByMatrix, config.BySerial, config.ByI2C
+	// A USB keypad takes a script's keys at once, where a matrix needs a tenth of a second for each.
+	c.Keypad.Type, c.Reader.Type, c.Display.Type = config.ByKeyboard, config.BySerial, config.ByI2C
 	c.Printer.Type, c.Printer.CodePage, c.Printer.Cut = config.BySerial, string(printer.CP858), true
 	c.Acceptors = []config.Acceptor{{Type: string(cash.Notes)}}
 	notes := cashsim.Options{Currency: b.Vend.Currency()}
@@ -65,7 +69,7 @@ func (b *Box) simulateKiosk() *simulators {
 	var screen display.Options
 	screen.Columns, screen.Rows = c.Display.Characters()
 	s := &simulators{
-		box: b, keys: keypadsim.NewMatrix(4, 3), cards: magstripesim.New(), notes: cashsim.New(notes),
+		box: b, keys: keypadsim.NewKeyboard(), cards: magstripesim.New(), notes: cashsim.New(notes),
 		screen: displaysim.New(screen), paper: printersim.New(printersim.Options{Columns: c.Printer.Columns}),
 	}
 	b.onFault("paper", func(on bool) {
@@ -84,9 +88,7 @@ func (s *simulators) cable(serve func(net.Conn)) port.Dialer {
 	return c.Dial
 }
 
-func (s *simulators) matrix(config.Keypad) (*keypad.Matrix, error) {
-	return keypad.NewMatrix(s.keys.Rows(), s.keys.Columns())
-}
+func (s *simulators) keyboard(string) keypad.Opener      { return s.keys.Open }
 func (s *simulators) reader(config.Reader) port.Dialer   { return s.cable(s.cards.Serve) }
 func (s *simulators) acceptors(string) port.Dialer       { return s.cable(s.notes.Serve) }
 func (s *simulators) bus(config.Display) i2c.Bus         { return s.screen }
@@ -123,7 +125,7 @@ func watchFor(ctx context.Context, limit time.Duration, seen func() bool) {
 // answered waits until the panel has dealt with all that the drivers gave it.
 func (s *simulators) answered(ctx context.Context) error {
 	k := &s.box.kiosk
-	watchFor(ctx, noteTimeMax, func() bool { return k.panel.Answered() >= k.inputs.Load() })
+	watchFor(ctx, inputTimeMax, func() bool { return k.panel.Answered() >= k.inputs.Load() })
 	return ctx.Err()
 }
 
@@ -139,19 +141,24 @@ func (s *simulators) Display() (lines []string) {
 }
 
 func (s *simulators) Swipe(ctx context.Context, track string) error {
+	watchFor(ctx, swipesApart, func() bool { return time.Since(s.swiped) >= swipesApart })
 	inputs := &s.box.kiosk.inputs
 	before := inputs.Load()
 	if err := s.cards.Swipe(ctx, track); err != nil {
 		return err
 	}
 	watchFor(ctx, ignoredAfter, func() bool { return inputs.Load() > before })
+	s.swiped = time.Now()
 	return s.answered(ctx)
 }
 
 func (s *simulators) Keys(ctx context.Context, keys string) error {
+	inputs := &s.box.kiosk.inputs
+	all := inputs.Load() + uint64(len(keys))
 	if err := s.keys.Type(ctx, keys); err != nil {
 		return err
 	}
+	watchFor(ctx, inputTimeMax, func() bool { return inputs.Load() >= all })
 	return s.answered(ctx)
 }
 
@@ -169,7 +176,7 @@ func (s *simulators) Note(ctx context.Context, value money.Amount) error {
 	var outcome error
 	go func() {
 		defer close(inserted)
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), noteTimeMax)
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), inputTimeMax)
 		defer cancel()
 		outcome = s.notes.Insert(ctx, value)
 	}()

@@ -21,7 +21,7 @@ import (
 
 // wires is what the kiosk's drivers are plugged into: hardware, or simulators.
 type wires interface {
-	matrix(config.Keypad) (*keypad.Matrix, error)
+	keyboard(device string) keypad.Opener
 	reader(config.Reader) port.Dialer
 	acceptors(path string) port.Dialer
 	bus(config.Display) i2c.Bus
@@ -31,6 +31,8 @@ type wires interface {
 const ccTalkBaud = 9600
 
 type hardware struct{ box *Box }
+
+func (hardware) keyboard(device string) keypad.Opener { return keypad.Evdev(device) }
 
 func (hardware) reader(c config.Reader) port.Dialer { return port.Serial(c.Port, c.Baud) }
 
@@ -46,7 +48,7 @@ func (hardware) printer(c config.Printer) port.Dialer {
 	return port.Serial(c.Port, c.Baud)
 }
 
-func (hardware) matrix(c config.Keypad) (*keypad.Matrix, error) {
+func gpioMatrix(c config.Keypad) (*keypad.Matrix, error) {
 	state, err := host.Init()
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", keypad.ErrUnavailable, err)

@@ -98,7 +98,7 @@ Try it with "vendbox demo". Set up a real box with "vendbox init" and run it wit
 		{"Run a box", []*cobra.Command{a.demoCommand(), a.initCommand(), a.serveCommand(), a.statusCommand(), a.doctorCommand()}},
 		{"Sell and serve meters", []*cobra.Command{a.vendCommand(), a.quoteCommand(), a.keyChangeCommand(), a.tokenCommand(), a.salesCommand()}},
 		{"Manage", []*cobra.Command{
-			a.keysCommand(), a.tariffsCommand(), a.metersCommand(), a.checkCommand(), a.campaignCommand(), a.operatorsCommand(), a.apiKeysCommand(),
+			a.keysCommand(), a.tariffsCommand(), a.metersCommand(), a.checkCommand(), a.wordsCommand(), a.campaignCommand(), a.operatorsCommand(), a.apiKeysCommand(),
 			a.floatCommand(), a.checkInCommand(), a.shiftCommand(), a.refundCommand(), a.reportCommand(), a.clockCommand(),
 		}},
 		{"Settle", []*cobra.Command{a.syncCommand(), a.entervoCommand(), a.fleetCommand()}},
