@@ -5,8 +5,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -126,7 +126,7 @@ func (b *Box) coreFindings(s *vend.Status, tried []Finding) (found []Finding) {
 			detail = s.Now.Format("2006-01-02 15:04 MST")
 			mend = "Set the date and time, and check the clock's battery. If the time is right, run `vendbox clock accept`."
 		case "security module":
-			detail, mend = strings.TrimSpace(fmt.Sprintf("%s, %d keys", cmp.Or(s.Module.ID, b.Config.Module.Type), len(s.Keys))), b.mendModule()
+			detail, mend = fmt.Sprintf("%s; keys held: %d", cmp.Or(s.Module.ID, b.Config.Module.Type), len(s.Keys)), b.mendModule()
 		default:
 			if slices.ContainsFunc(tried, func(f Finding) bool { return f.Part == p.Name }) {
 				continue
@@ -201,7 +201,25 @@ func (b *Box) upstreamTrials() (trials []func(context.Context) Finding) {
 	if c := b.entervo.Client; c != nil {
 		add("account service", "entervo", func(ctx context.Context) error { _, err := c.Version(ctx); return err })
 	}
+	if s, err := b.fleet.agent.Status(); err == nil && len(s.Addresses) > 0 && b.Config.Fleet.Network {
+		trials = append(trials, func(ctx context.Context) Finding {
+			return judge("head office", cmp.Or(s.Trouble, reachAny(ctx, s.Addresses)), fmt.Sprintf("its port answers; %d entries to send", s.Unsent),
+				"Check the box's network and that the office is running; `vendbox fleet status` says more. A box with no network can report by USB stick.")
+		})
+	}
 	return trials
+}
+
+// reachAny only opens a port, since a real exchange would also obey the office's orders.
+func reachAny(ctx context.Context, addresses []string) (err error) {
+	for _, address := range addresses {
+		dialer := net.Dialer{Timeout: trialTime / time.Duration(len(addresses))}
+		var conn net.Conn
+		if conn, err = dialer.DialContext(ctx, "tcp", address); err == nil {
+			return conn.Close()
+		}
+	}
+	return err
 }
 
 // PrintTrial prints a slip with which to check the printer's settings. Call Doctor first.
@@ -210,6 +228,9 @@ func (b *Box) PrintTrial(ctx context.Context) Finding {
 		return Finding{"test slip", Fault, "the box has no printer", "Give it one under [printer]."}
 	}
 	err := b.kiosk.printer.Print(ctx, b.kiosk.slips.Trial(b.Vend.Now()))
-	return judge("test slip", err, "sent: if its lines wrap or its letters are wrong, change columns or code_page",
-		`If the slip came out all the same, set reports = "basic" under [printer], or else "none".`)
+	mend := "See to the printer first."
+	if errors.Is(err, printer.ErrUnconfirmed) {
+		mend = `If the slip came out all the same, set reports = "basic" under [printer], or else "none".`
+	}
+	return judge("test slip", err, "sent: if its lines wrap or its letters are wrong, change columns or code_page", mend)
 }

@@ -10,6 +10,8 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/chromedp/chromedp"
+
 	"github.com/vendbox/vendbox/cmd/box"
 	"github.com/vendbox/vendbox/device/config"
 	"github.com/vendbox/vendbox/device/sample"
@@ -149,6 +151,7 @@ func TestABuyerInABrowserGetsCreditOnce(t *testing.T) {
 	tab.Click("#enter")
 	tab.Await("#verdict", "Accepted: 25.0 kWh")
 	tab.Await("#balance", "25.0 kWh")
+	browser.Run(tab, chromedp.Poll[bool]("document.getAnimations().length == 0")) // The paper has fed out.
 	tab.Screenshot("demo")
 
 	tab.Click("#paper [data-token]")
