@@ -43,7 +43,8 @@ func (h *header) read(row intake.Row, currency money.Currency) (Row, error) {
 	}
 	if text := c.get(arrearsColumn); text != "" {
 		arrears, err := currency.Parse(text)
-		c.check(arrearsColumn, err)
+		_, shortened := intake.Digits(text)
+		c.check(arrearsColumn, cmp.Or(shortened, err))
 		r.Arrears = &arrears
 	}
 	switch text := c.get(blockedColumn); strings.ToLower(text) {

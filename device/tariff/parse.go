@@ -41,7 +41,7 @@ func Parse(data []byte, o Options) (*Table, error) {
 	}
 	r := &reader{table: NewTable(o), fixedCurrency: o.Currency.Code != "", lines: map[string]int{}}
 	if tomlLine.MatchString(text) && !tariff1Line.MatchString(text) {
-		err = r.readTOML(text)
+		err = r.readTOML(strings.ReplaceAll(text, "\u00a0", " ")) // As pasted from a web page.
 	} else {
 		err = intake.CSV(text, intake.Shape{Starts: startsTariff1, Comments: true}, r.readTariff1)
 	}
@@ -147,6 +147,9 @@ func parseDecimal(s string, places int32) (decimal.Decimal, error) {
 	s = strings.TrimSpace(s)
 	if maybeThousands.MatchString(s) {
 		return decimal.Zero, fmt.Errorf("the comma in %q could stand for thousands or for decimals: use a point, and no thousands mark", s)
+	}
+	if _, err := intake.Digits(s); err != nil {
+		return decimal.Zero, fmt.Errorf("%.24s: %w", s, err)
 	}
 	if !plainNumber.MatchString(s) {
 		return decimal.Zero, fmt.Errorf("%.24q is not a number from 0 to 999999999, such as 12.4", s)

@@ -23,7 +23,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 			strings.NewReplacer(",0001", ",1", ",0", ", ", "Tariff1", `"TARIFF1"`).Replace(records),
 			"type,sgc,ti,subclass,date,price\n" + records,
 		},
-		town: {wide, western, strings.ReplaceAll(town, "\n", "\r"),
+		town: {wide, western, strings.ReplaceAll(town, " = ", " =\u00a0"), strings.ReplaceAll(town, "\n", "\r"),
 			strings.Replace(town, "2026-07-01", "2026-06-30T22:00:00Z", 1),
 			strings.Replace(town, `fee = { amount = "1.00", percent = "1" }`, "fee.amount = 1\nfee.percent = '1%'", 1),
 			strings.Replace(town, "steps =", "#", 1) + "[[tariff.steps]]\nup_to = 600\nprice = 1.377\n[[tariff.steps]]\nprice = '2,3406'",

@@ -42,7 +42,10 @@ func TestBrowserCashiersShiftByKeyboard(t *testing.T) {
 	tab.Await("main", "You have no open shift")
 	tab.Follow("main .note a")
 	typeOn(tab, "Open a shift", "200\r")
-	typeOn(tab, "Shift 1 is open", sample.Stepped+"\t100\r")
+	// A card reader types the track and then Enter.
+	card := sts.MeterID{PAN: sts.DRN(sample.Stepped).PAN(), Config: vendtest.Meter(t, sample.Stepped).Config()}
+	typeOn(tab, "Shift 1 is open", card.Record2()+"\r")
+	typeOn(tab, "Now the amount", "100\r")
 	tab.Await("main", "Cash to take")
 	tab.Screenshot("quote")
 	typeOn(tab, "R100.00", "\r")
@@ -66,7 +69,7 @@ func TestBrowserCashiersShiftByKeyboard(t *testing.T) {
 	tab.Screenshot("shift")
 	tab.Follow("#x")
 	tab.Type("[name=cash]", "295,50\r")
-	tab.Await("main", "Short -R4.50")
+	tab.Await("main", "Short R4.50")
 	tab.Screenshot("z")
 	s.paper.want(t, "sale 1 copy=false", "sale 1 copy=true", "shift 1 open=true copy=false", "shift 1 open=false copy=false")
 
@@ -123,7 +126,7 @@ func TestBrowserTechniciansVisitOnAPhone(t *testing.T) {
 	tab.Follow("#check")
 	typeOn(tab, "Check the token", "\t"+limit[0].Digits+"\r")
 	tab.Await("main", "Yes, receipt #1")
-	tab.Await("main", "201457/1, TI 01")
+	tab.Await("main", "201457/1, TI\u00a001")
 	tab.Screenshot("verdict")
 
 	tab.Resize(browser.Phone)

@@ -5,6 +5,8 @@ import (
 	"net/http"
 	"net/url"
 	"regexp"
+
+	"github.com/vendbox/vendbox/sts"
 )
 
 // form is what a template needs to draw one form. A page opens it with
@@ -61,10 +63,18 @@ func withoutTracks(text, instead string) string {
 	return text
 }
 
+// retyped keeps a swiped meter card in its field as an IDRecord, and drops any other card.
+func retyped(text string) string {
+	if id, err := sts.ParseMeterID(text); err == nil && !id.Config.IsZero() {
+		return id.IDRecord()
+	}
+	return withoutTracks(text, "")
+}
+
 // Text is a field that must be filled in.
 func (f form) Text(name, label string) field {
 	return field{
-		Name: name, Label: label, Value: withoutTracks(f.typed.Get(name), ""),
+		Name: name, Label: label, Value: retyped(f.typed.Get(name)),
 		Type: "text", Complete: "off", Required: true, typed: f.typed.Has(name),
 	}
 }

@@ -3,6 +3,7 @@ package console
 import (
 	"fmt"
 	"html/template"
+	"regexp"
 	"strings"
 	"time"
 	"unicode"
@@ -25,6 +26,7 @@ func (c *console) formats() template.FuncMap {
 		"options":  options,
 		"what":     whatHappened,
 		"money":    c.money,
+		"negated":  func(a money.Amount) money.Amount { return -a },
 		"figure":   func(a money.Amount) string { return c.box.Currency().Format(a) },
 		"currency": func() string { return c.box.Currency().Code },
 		"units":    c.units,
@@ -35,7 +37,18 @@ func (c *console) formats() template.FuncMap {
 	}
 }
 
-func (c *console) money(a money.Amount) string { return c.box.Currency().Display(a) }
+var longNumber = regexp.MustCompile(`[0-9]{5,}`)
+
+// money parts the thousands of a long amount with a narrow space, which no
+// country mistakes for a decimal mark.
+func (c *console) money(a money.Amount) string {
+	return longNumber.ReplaceAllStringFunc(c.box.Currency().Display(a), func(digits string) string {
+		for i := len(digits) - 3; i > 0; i -= 3 {
+			digits = digits[:i] + "\u202f" + digits[i:]
+		}
+		return digits
+	})
+}
 
 func (c *console) when(t time.Time) string {
 	return t.In(c.box.Location()).Format("2006-01-02 15:04")
@@ -75,7 +88,7 @@ func keyOf(c sts.Config) string {
 	if c.IsZero() {
 		return "not known"
 	}
-	return fmt.Sprintf("%s, TI %02d, EA %02d", c.Key(), c.TI, c.EA)
+	return fmt.Sprintf("%s, TI\u00a0%02d, EA\u00a0%02d", c.Key(), c.TI, c.EA)
 }
 
 // options takes values and labels in turn.
@@ -94,7 +107,9 @@ func resourceOptions() (all []option) {
 }
 
 // spaced turns a word such as "clear-tamper" into "Clear tamper".
-func spaced(word string) string { return capital(strings.ReplaceAll(word, "-", " ")) }
+func spaced(word string) string {
+	return capital(strings.NewReplacer("api-", "API ", "-", " ").Replace(word))
+}
 
 // whatHappened names a ledger entry in a word or two.
 func whatHappened(e ledger.Entry) string {

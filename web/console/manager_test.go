@@ -63,7 +63,7 @@ func TestARestoreDoesNotRefillTheFloat(t *testing.T) {
 	if u.answer.StatusCode == ok || u.answer.StatusCode == http.StatusInternalServerError {
 		t.Errorf("restoring rubbish gave %d: %s", u.answer.StatusCode, u.text())
 	}
-	u.upload("/restore", backup, "sure", "yes").shows(ok, "nothing was changed", "R9999950.00")
+	u.upload("/restore", backup, "sure", "yes").shows(ok, "nothing was changed", "R9 999 950.00")
 	u.open("/sales.csv").shows(ok, token[:4]).open("/sales.csv?from=2020-01-01&to=2020-01-02").hides(sample.Plain)
 	u.open("/ledger").submit("/ledger/audit").shows(ok, "The audit passed", "Backup")
 }

@@ -57,6 +57,9 @@ func (v *request) print(job func(context.Context, Paper) error) bool {
 	}()
 	select {
 	case err := <-done:
+		if err == nil {
+			session.tell(notice{Text: "The slip is printed."})
+		}
 		return !errors.Is(err, ErrNoPrinter)
 	case <-time.After(printerWait):
 		return true

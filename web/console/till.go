@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"net/http"
 
 	"github.com/vendbox/vendbox/device/ledger"
 	"github.com/vendbox/vendbox/device/money"
@@ -22,14 +23,23 @@ func (c *console) tillPage(v *request) error {
 		}
 	}
 	return v.render("till", "Till", struct {
+		AskAmount  bool
 		NeedsShift bool
 		Tenders    []option
 		Warnings   []vend.Warning
-	}{v.who.Role == vend.Cashier && shift.Operator != v.who.Name, tenders, c.box.Warnings()})
+	}{v.lacksAmount(), v.who.Role == vend.Cashier && shift.Operator != v.who.Name, tenders, c.box.Warnings()})
+}
+
+// lacksAmount is true after a swipe, since a card reader ends by pressing Enter.
+func (v *request) lacksAmount() bool {
+	return v.r.Method == http.MethodPost && v.text("amount") == "" && v.text("tender") != string(ledger.Voucher)
 }
 
 // startSale names the sale before it is quoted, so that confirming it twice sells once.
 func (c *console) startSale(v *request) (err error) {
+	if v.lacksAmount() {
+		return c.tillPage(v)
+	}
 	o := vend.Order{
 		ID: "till-" + rand.Text()[:16], Meter: v.text("meter"), UseHeld: v.ticked("held"),
 		Tender: vend.Tender{Type: ledger.Tender(v.text("tender"))},
@@ -37,7 +47,7 @@ func (c *console) startSale(v *request) (err error) {
 	if o.Tender.Type == ledger.Account {
 		o.Tender.Card = v.text("card")
 	}
-	if o.Tender.Type != ledger.Voucher && v.text("amount") != "" {
+	if o.Tender.Type != ledger.Voucher {
 		if o.Amount, err = v.amount("amount"); err != nil {
 			return err
 		}

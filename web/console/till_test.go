@@ -143,7 +143,7 @@ func TestAStuckVoucherEndsAsHeldCredit(t *testing.T) {
 	u.reload().shows(ok, "gives no final answer").submit("/queue/decide", "choice", "credit", "amount", "179", "reason", "the service confirms")
 	u.shows(ok, "Nothing is waiting").open("/meters?held=yes").shows(ok, sample.Plain, "R179.00").hides(sample.Stepped)
 	u.open("/meter?meter="+sample.Plain).submit("/meter/refund", "amount", "79", "reason", "asked for").shows(ok, "Held credit R100.00")
-	u.quote(sample.Plain, "").shows(ok, "Cash to take R0.00").submit("/sell").wantCredit(sample.Plain, 500)
+	u.quote(sample.Plain, "0").shows(ok, "Cash to take R0.00").submit("/sell").wantCredit(sample.Plain, 500)
 }
 
 func TestAccountAndOnlineSales(t *testing.T) {

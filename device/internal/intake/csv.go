@@ -152,7 +152,7 @@ var (
 )
 
 // ErrScientific is returned for a number that a spreadsheet shortened.
-var ErrScientific = errors.New("a spreadsheet turned it into scientific notation and lost digits: format the column as text and enter the numbers again")
+var ErrScientific = errors.New("a spreadsheet turned it into scientific notation, which loses digits: format the column as text and enter the numbers again")
 
 // Digits undoes what a spreadsheet does to a whole number, such as "1.0" and
 // "201,457". Any other text comes back as it is.

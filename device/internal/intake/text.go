@@ -25,6 +25,9 @@ func Text(data []byte) (string, error) {
 		return "", errors.New("this is an old or password-protected Excel file: save it as xlsx or CSV, with no password")
 	}
 	if enc := encodingOf(data); enc != nil {
+		if at := foreignRun(data); enc == encoding.Encoding(charmap.Windows1252) && at >= 0 {
+			return "", At(1+bytes.Count(data[:at], []byte("\n")), "the text is in a code page other than Windows-1252: "+saveAgain)
+		}
 		var err error
 		if data, err = enc.NewDecoder().Bytes(data); err != nil {
 			return "", errors.New("the text cannot be decoded: " + saveAgain)
@@ -90,6 +93,22 @@ func mostlyUTF8(data []byte) bool {
 		data = data[size:]
 	}
 	return balance >= 0
+}
+
+// foreignRun returns where four bytes above Latin-1's punctuation stand in a
+// row, or -1. Western words have no such runs, while words in a Cyrillic,
+// Greek, Arabic or East Asian code page are made of them.
+func foreignRun(data []byte) int {
+	run := 0
+	for i, b := range data {
+		if run++; b <= 0xa0 {
+			run = 0
+		}
+		if run == 4 {
+			return i
+		}
+	}
+	return -1
 }
 
 // Clean returns text as one line with single spaces, composed accents and
