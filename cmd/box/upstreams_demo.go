@@ -11,6 +11,7 @@ import (
 	"sync"
 
 	"github.com/vendbox/vendbox/device/config"
+	"github.com/vendbox/vendbox/device/durable"
 	"github.com/vendbox/vendbox/sync/electrum"
 	"github.com/vendbox/vendbox/sync/electrum/electrumsim"
 	"github.com/vendbox/vendbox/sync/link"
@@ -52,10 +53,7 @@ func (b *Box) simulatedLink(name string, service simulator, basePath, user, pass
 		defer saving.Unlock()
 		books, err := service.MarshalJSON()
 		if err == nil {
-			err = os.WriteFile(path+".tmp", books, 0o600)
-		}
-		if err == nil {
-			err = os.Rename(path+".tmp", path)
+			err = durable.WriteFile(path, books)
 		}
 		if err != nil {
 			b.log.Warn("a simulator's books cannot be saved", "error", err)

@@ -119,7 +119,7 @@ func (v *Vouchers) conclude(ctx context.Context, job vend.Job, r Redemption, err
 	}
 	value := v.minor(r.Amount)
 	if value > 0 {
-		if err = v.box.VoucherRedeemed(ctx, job, value, "voucher "+r.Serial); !errors.Is(err, vend.ErrInvalid) {
+		if err = v.box.VoucherRedeemed(ctx, job, value, r.Serial); !errors.Is(err, vend.ErrInvalid) {
 			return err
 		}
 	}

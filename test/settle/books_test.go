@@ -165,7 +165,7 @@ func (r *rig) compareBooks(sales map[string]ledger.Entry) {
 		}
 	}
 	for _, v := range r.ravas.Books() {
-		vouchers["voucher "+v.Serial] -= v.Cents
+		vouchers[v.Serial] -= v.Cents
 	}
 	theirs := r.electrum.Books()
 	for _, p := range theirs.Sales {
