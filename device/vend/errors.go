@@ -110,6 +110,7 @@ var classes = []struct {
 	{ErrUnsupported, "unsupported", Refused},
 	{ErrDeclined, "declined", Refused},
 	{ErrFloatSpent, "float_spent", Unpaid},
+	{hsm.ErrCreditLimit, "module_credit_spent", Unpaid},
 	{ErrOfflineLimit, "offline_limit", Unavailable},
 	{ErrStopped, "stopped", Unavailable},
 	{ErrOffline, "offline", Unavailable},
