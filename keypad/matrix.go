@@ -11,8 +11,10 @@ import (
 )
 
 const (
-	// At rest one read of each column is enough, and no finger is as quick as this.
+	// At rest an edge wakes the driver. Where pins give none it reads them more
+	// often than any finger can come and go, and elsewhere only to be sure.
 	restEvery = 30 * time.Millisecond
+	sureEvery = 500 * time.Millisecond
 	scanEvery = 5 * time.Millisecond
 	// steadyScans equal scans in a row span 20 ms, which outlasts contact bounce.
 	steadyScans = 5
@@ -57,7 +59,7 @@ func (m *Matrix) Health() error { return m.health.get() }
 
 // Check tries the pins once, with no key pressed. It is not for use during Run.
 func (m *Matrix) Check(context.Context) error {
-	if err := errors.Join(m.setUp(), m.release()); err != nil {
+	if err := errors.Join(m.setUp(gpio.NoEdge), m.release()); err != nil {
 		return fmt.Errorf("%w: %w", ErrUnavailable, err)
 	}
 	for _, column := range m.columns {
@@ -77,13 +79,7 @@ var errStuck = errors.New("keypad: a key is stuck down, or two wires touch")
 func (m *Matrix) Run(ctx context.Context, press func(Key)) {
 	defer func() { _ = m.release() }()
 	for {
-		err := m.setUp()
-		for err == nil {
-			m.health.set(nil)
-			if err = m.rest(ctx); err == nil {
-				err = m.follow(ctx, press)
-			}
-		}
+		err := m.listen(ctx, press)
 		if ctx.Err() != nil {
 			return
 		}
@@ -94,9 +90,33 @@ func (m *Matrix) Run(ctx context.Context, press func(Key)) {
 	}
 }
 
-func (m *Matrix) setUp() error {
+// listen works until a pin fails.
+func (m *Matrix) listen(ctx context.Context, press func(Key)) error {
+	every, edges := restEvery, &edges{}
+	if m.setUp(gpio.FallingEdge) == nil {
+		every = sureEvery
+		defer edges.watch(ctx, m.columns)()
+	} else if err := m.setUp(gpio.NoEdge); err != nil {
+		return err
+	}
+	for {
+		m.health.set(nil)
+		before := edges.count.Load()
+		if err := m.rest(ctx, every, edges.wake); err != nil {
+			return err
+		}
+		if err := m.follow(ctx, press); err != nil {
+			return err
+		}
+		if edges.count.Load() == before {
+			every = restEvery // Some kernels promise edges and give none.
+		}
+	}
+}
+
+func (m *Matrix) setUp(edge gpio.Edge) error {
 	for _, column := range m.columns {
-		if err := column.In(gpio.PullUp, gpio.NoEdge); err != nil {
+		if err := column.In(gpio.PullUp, edge); err != nil {
 			return err
 		}
 	}
@@ -115,19 +135,20 @@ func (m *Matrix) release() error {
 }
 
 // rest drives every row low and returns once any key pulls its column down.
-func (m *Matrix) rest(ctx context.Context) error {
+func (m *Matrix) rest(ctx context.Context, every time.Duration, wake <-chan struct{}) error {
 	for _, row := range m.rows {
 		if err := row.Out(gpio.Low); err != nil {
 			return err
 		}
 	}
-	tick := time.NewTicker(restEvery)
+	tick := time.NewTicker(every)
 	defer tick.Stop()
 	for !slices.ContainsFunc(m.columns, func(column gpio.PinIO) bool { return column.Read() == gpio.Low }) {
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
 		case <-tick.C:
+		case <-wake:
 		}
 	}
 	return m.release()

@@ -39,8 +39,14 @@ func (p *pressed) are(t *testing.T, want string) {
 }
 
 func onMatrix(t *testing.T, columns int, test func(*testing.T, *keypadsim.Matrix, *keypad.Matrix, *pressed)) {
+	onBoard(t, columns, keypadsim.EdgesWork, test)
+	onBoard(t, columns, keypadsim.EdgesRefused, test)
+}
+
+func onBoard(t *testing.T, columns int, edges keypadsim.Edges, test func(*testing.T, *keypadsim.Matrix, *keypad.Matrix, *pressed)) {
 	synctest.Test(t, func(t *testing.T) {
 		sim, got := keypadsim.NewMatrix(4, columns), &pressed{}
+		sim.SetEdges(edges)
 		m, err := keypad.NewMatrix(sim.Rows(), sim.Columns())
 		if err != nil {
 			t.Fatal(err)
@@ -115,6 +121,32 @@ func TestPinsThatFailPressNothingAndRecover(t *testing.T) {
 			t.Fatal(err)
 		}
 		got.are(t, "42#")
+	})
+}
+
+func TestAtRestItWaitsForAnEdge(t *testing.T) {
+	onBoard(t, 3, keypadsim.EdgesWork, func(t *testing.T, sim *keypadsim.Matrix, _ *keypad.Matrix, got *pressed) {
+		got.are(t, "")
+		if err := sim.Type(t.Context(), "1#"); err != nil {
+			t.Fatal(err)
+		}
+		got.are(t, "1#")
+		before := sim.Reads()
+		if time.Sleep(time.Minute); sim.Reads()-before > 3*121 {
+			t.Errorf("%d reads in an idle minute", sim.Reads()-before)
+		}
+	})
+}
+
+func TestEdgesThatNeverComeAreGivenUp(t *testing.T) {
+	onBoard(t, 3, keypadsim.EdgesSilent, func(t *testing.T, sim *keypadsim.Matrix, _ *keypad.Matrix, got *pressed) {
+		got.are(t, "")
+		for _, down := range []time.Duration{time.Second, 70 * time.Millisecond, 70 * time.Millisecond} {
+			sim.Hold("5")
+			time.Sleep(down)
+			sim.Hold("")
+			got.are(t, "5")
+		}
 	})
 }
 

@@ -112,6 +112,7 @@ func (d *dialogue) askAmount(f field) (money.Amount, error) {
 }
 
 // item is one line of a menu. Its key is the same whatever else is on offer.
+// One with no key is a heading.
 type item struct {
 	key    keypad.Key
 	screen string
@@ -129,7 +130,7 @@ func (d *dialogue) menu(items ...item) error {
 		}
 		if e.is(keypad.Enter) {
 			v = slices.Concat(v[1:], v[:1])
-		} else if i := slices.IndexFunc(items, func(it item) bool { return e.is(it.key) }); i >= 0 {
+		} else if i := slices.IndexFunc(items, func(it item) bool { return it.run != nil && e.is(it.key) }); i >= 0 {
 			if err := items[i].run(); !errors.Is(err, errBack) {
 				return err
 			}
@@ -162,14 +163,14 @@ func (d *dialogue) drawMenu(items []item) (v view) {
 type option struct{ screen, value string }
 
 // pick returns the value chosen. Past nine options, 0 leads to the rest.
-func (d *dialogue) pick(options []option) (value string, err error) {
+func (d *dialogue) pick(heading string, options []option) (value string, err error) {
 	const keys = 9
-	var items []item
+	items := []item{{screen: heading}}
 	for i, o := range options[:min(len(options), keys)] {
 		items = append(items, item{key: '1' + keypad.Key(i), screen: o.screen, run: func() error { value = o.value; return nil }})
 	}
 	if len(options) > keys {
-		items = append(items, item{key: '0', screen: "item_others", run: func() (err error) { value, err = d.pick(options[keys:]); return err }})
+		items = append(items, item{key: '0', screen: "item_others", run: func() (err error) { value, err = d.pick(heading, options[keys:]); return err }})
 	}
 	err = d.menu(items...)
 	return value, err

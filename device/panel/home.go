@@ -96,8 +96,10 @@ func (d *dialogue) find(meter string) (*visit, error) {
 	}
 	v := &visit{meter: meter, found: found, charges: d.box.ChargesDue(found), noPaper: d.lacksPaper(d.ctx)}
 	d.outlook.noPaper.Store(v.noPaper)
-	v.uncollected, err = d.box.Uncollected(found.Meter)
-	return v, err
+	// A reminder that cannot be read is no reason to refuse a sale.
+	waiting, _ := d.box.Uncollected(d.who, meter)
+	v.uncollected = len(waiting) > 0
+	return v, nil
 }
 
 // drawMeter returns a screen that names the meter and its owner.

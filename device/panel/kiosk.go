@@ -174,6 +174,8 @@ func (p *payment) conclude(e event) error {
 		}
 		p.again = &e
 		return nil
+	case e.is(keypad.Menu) && p.paid():
+		return errBack
 	case e.is(keypad.Menu), e.is(keypad.Enter) && p.total == 0:
 		return p.meterMenu(p.visit)
 	case e.is(keypad.Enter) && p.tooSmall:

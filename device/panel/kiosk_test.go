@@ -160,6 +160,27 @@ func TestLeaving(t *testing.T) {
 		k.swipe(plain)
 		k.shows("Corner Bakery||")
 	})
+	scenario(t, "a key change that was never collected is not buried by a later sale", setup{}, func(k *rig) {
+		k.swipe(sample.Rollover)
+		k.must(k.note(50))
+		k.swipe(plain)
+		k.buy(sample.Rollover, 10)
+		for _, c := range []struct {
+			third  string
+			copies int
+		}{{"Token waiting", 2}, {"Old Mill||", 1}} {
+			from := len(k.paper.Text())
+			k.swipe(sample.Rollover)
+			k.shows(c.third)
+			k.keys("#1")
+			k.shows("Take your slip")
+			if copies := k.paper.Text()[from:]; strings.Count(copies, sample.Rollover) != c.copies {
+				k.t.Fatalf("not %d copies:\n%s", c.copies, copies)
+			} else if c.copies == 2 {
+				k.credits(sample.Rollover, copies, 300)
+			}
+		}
+	})
 	scenario(t, "a second swipe, a bank card or a stray key is not leaving", setup{}, func(k *rig) {
 		paid(k)
 		k.swipe(plain)

@@ -16,6 +16,7 @@ const (
 	amountWidth = 10
 	unitsWidth  = 11
 	labelWidth  = 9
+	countWidth  = 3
 )
 
 // page is what the display shows at one time.

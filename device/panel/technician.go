@@ -68,7 +68,7 @@ func (d *dialogue) technician() error {
 
 // issue asks for the reason, and then for a last Enter, before it makes tokens.
 func (d *dialogue) issue(meter string, makeTokens func(vend.Visit) (vend.Result, error)) error {
-	reason, err := d.pick(reasons())
+	reason, err := d.pick("ask_reason", reasons())
 	if err != nil {
 		return err
 	}
@@ -203,7 +203,7 @@ func faults() []option {
 }
 
 func (d *dialogue) reportFault(meter string) error {
-	fault, err := d.pick(faults())
+	fault, err := d.pick("ask_fault", faults())
 	if err != nil {
 		return err
 	}

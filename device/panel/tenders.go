@@ -169,22 +169,6 @@ func (d *dialogue) freeUnits(v *visit) error {
 	return err
 }
 
-// lastToken asks the provider only about a meter that never bought here.
-func (d *dialogue) lastToken(meter string) error {
-	d.show(d.text("wait"))
-	e, err := d.box.ReprintLast(d.who, meter)
-	if errors.Is(err, vend.ErrNotFound) {
-		e, err = d.box.ReprintOnline(d.ctx, d.who, meter)
-		if err != nil && !errors.Is(err, vend.ErrOffline) {
-			err = refusal("no_last_token")
-		}
-	}
-	if err == nil {
-		d.handOver(e, d.o.Slips.Copy(e), true)
-	}
-	return err
-}
-
 func (d *dialogue) sell(o vend.Order) (vend.Result, error) {
 	d.show(d.text("making"))
 	return d.box.Sell(d.ctx, d.who, o)
@@ -192,13 +176,13 @@ func (d *dialogue) sell(o vend.Order) (vend.Result, error) {
 
 // deliver tells the buyer how a stored sale ended.
 func (d *dialogue) deliver(r vend.Result, present bool) {
-	s, paper := r.Sale, d.o.Slips.Entry(r.Entry)
+	s := r.Sale
 	if s.State == ledger.Done {
-		d.handOver(r.Entry, paper, present)
+		d.handOver(d.o.Slips.Entry, present, r.Entry)
 		return
 	}
 	if s.State == ledger.Pending || cmp.Or(s.ToHeld, s.Returned) > 0 {
-		d.print(paper)
+		d.print(d.o.Slips.Entry(r.Entry))
 	}
 	switch {
 	case s.State == ledger.Pending:

@@ -2,10 +2,13 @@ package panel
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/vendbox/vendbox/device/ledger"
+	"github.com/vendbox/vendbox/device/vend"
 	"github.com/vendbox/vendbox/keypad"
 	"github.com/vendbox/vendbox/printer"
 )
@@ -28,47 +31,87 @@ func (d *dialogue) print(s printer.Slip) bool {
 	return err == nil
 }
 
-// handOver gives a sale's tokens on paper, or failing that on the screen. They
-// count as collected only if the buyer was there to take the slip, or read to
-// the last token and said so.
-func (d *dialogue) handOver(e ledger.Entry, s printer.Slip, present bool) {
-	collected := func() {
-		if e.Receipt == 0 {
-			return // A provider's copy of a sale made elsewhere.
-		}
-		if err := d.box.Collected(e); err != nil {
-			d.o.Log.Warn("a token could not be marked as collected", "receipt", e.Receipt, "error", err)
+// lastToken gives a meter's last sale again, after any earlier ones that were
+// never collected. It asks the provider only about a meter that never bought here.
+func (d *dialogue) lastToken(meter string) error {
+	d.show(d.text("wait"))
+	last, err := d.box.ReprintLast(d.who, meter)
+	if errors.Is(err, vend.ErrNotFound) {
+		if last, err = d.box.ReprintOnline(d.ctx, d.who, meter); err != nil && !errors.Is(err, vend.ErrOffline) {
+			err = refusal("no_last_token")
 		}
 	}
-	printed := d.print(s)
+	if err != nil {
+		return err
+	}
+	var sales []ledger.Entry
+	waiting, _ := d.box.Uncollected(d.who, meter) // Without them the last is still worth having.
+	for _, id := range slices.DeleteFunc(waiting, func(id string) bool { return id == last.Sale.ID }) {
+		if e, err := d.box.Reprint(d.who, id); err == nil {
+			sales = append(sales, e)
+		}
+	}
+	d.handOver(d.o.Slips.Copy, true, append(sales, last)...)
+	return nil
+}
+
+// shownToken is a token and what it holds.
+type shownToken struct {
+	top, bottom, units string
+	keyChange          bool
+}
+
+// handOver gives tokens on paper, or failing that on the screen. They count as
+// collected only if the buyer was there to take the slip, or read to the last
+// token and said so.
+func (d *dialogue) handOver(slipFor func(ledger.Entry) printer.Slip, present bool, sales ...ledger.Entry) {
+	var tokens []shownToken
+	printed := true
+	for _, e := range sales {
+		printed = printed && d.print(slipFor(e))
+		for _, t := range e.Sale.Tokens {
+			shown := shownToken{keyChange: t.Kind == ledger.TokenKeyChange}
+			if shown.top, shown.bottom = groups(t.Digits); t.Units > 0 {
+				shown.units = d.units(t.Units, e.Sale.Resource)
+			}
+			tokens = append(tokens, shown)
+		}
+	}
 	if printed && present {
-		collected()
+		d.markCollected(sales)
 	}
 	switch {
-	case len(e.Sale.Tokens) == 0:
-		d.tell(d.text("no_token", "amount", d.amount(e.Sale.Amount)))
+	case len(tokens) == 0:
+		d.tell(d.text("no_token", "amount", d.amount(sales[0].Sale.Amount)))
 	case !printed:
-		if d.page(d.drawTokens(e.Sale), copyTime) {
-			collected()
+		if d.page(d.drawTokens(tokens)) {
+			d.markCollected(sales)
 		}
-	case len(e.Sale.Tokens) == 1 && d.large():
-		top, bottom := groups(e.Sale.Tokens[0].Digits)
-		d.tell(d.text("take_token", "top", top, "bottom", bottom, "units", d.holds(e.Sale, e.Sale.Tokens[0])))
+	case len(tokens) == 1 && d.large():
+		d.tell(d.text("take_token", "top", tokens[0].top, "bottom", tokens[0].bottom, "units", tokens[0].units))
 	default:
 		// A printer that reports nothing may have printed nothing.
 		if next := d.input(view{d.text("take_slip")}, noticeTime); next.is(keypad.Enter) {
-			d.page(d.drawTokens(e.Sale), copyTime)
+			d.page(d.drawTokens(tokens))
 		} else if next.kind == swiped || next.isDigit() {
 			d.again = &next
 		}
 	}
 }
 
+func (d *dialogue) markCollected(sales []ledger.Entry) {
+	for _, e := range sales {
+		if err := d.box.Collected(e); err != nil {
+			d.o.Log.Warn("a token could not be marked as collected", "receipt", e.Receipt, "error", err)
+		}
+	}
+}
+
 // page shows pages that turn only for Enter, and go round so that one press too
 // many loses nothing. It reports whether the reader saw them all and pressed Back.
-func (d *dialogue) page(pages view, limit time.Duration) (read bool) {
+func (d *dialogue) page(pages view) (read bool) {
 	for i := 0; ; {
-		switch e := d.input(view{pages[i%len(pages)]}, limit); {
+		switch e := d.input(view{pages[i%len(pages)]}, copyTime); {
 		case e.is(keypad.Enter):
 			i++
 		case e.isDigit():
@@ -80,26 +123,19 @@ func (d *dialogue) page(pages view, limit time.Duration) (read bool) {
 	}
 }
 
-func (d *dialogue) drawTokens(s *ledger.Sale) (v view) {
-	if s.Tokens[0].Kind == ledger.TokenKeyChange {
+func (d *dialogue) drawTokens(tokens []shownToken) (v view) {
+	if tokens[0].keyChange {
 		v = append(v, d.text("old_tokens_first"))
 	}
-	for i, t := range s.Tokens {
-		screen := "token_of"
-		if len(s.Tokens) == 1 {
-			screen = "token"
-		}
-		top, bottom := groups(t.Digits)
-		v = append(v, d.text(screen, "top", top, "bottom", bottom, "units", d.holds(s, t), "count", fmt.Sprintf("%d/%d", i+1, len(s.Tokens))))
+	screen := "token_of"
+	if len(tokens) == 1 {
+		screen = "token"
+	}
+	for i, t := range tokens {
+		count := shortest(countWidth, fmt.Sprintf("%d/%d", i+1, len(tokens)), fmt.Sprint(i+1))
+		v = append(v, d.text(screen, "top", t.top, "bottom", t.bottom, "units", t.units, "count", count))
 	}
 	return v
-}
-
-func (d *dialogue) holds(s *ledger.Sale, t ledger.Token) string {
-	if t.Units == 0 {
-		return ""
-	}
-	return d.units(t.Units, s.Resource)
 }
 
 // groups breaks a token into three groups of four and the rest.

@@ -2,6 +2,7 @@ package vend
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/vendbox/vendbox/device/internal/store"
 	"github.com/vendbox/vendbox/device/ledger"
@@ -9,27 +10,75 @@ import (
 	"github.com/vendbox/vendbox/device/tariff"
 )
 
-// collected is, by meter, the newest sale whose tokens are known to have reached a buyer at the keypad.
-const collected store.Table[uint64] = "collected"
-
-// Collected notes that a buyer at the keypad has had a sale's tokens.
-func (b *Box) Collected(e ledger.Entry) error {
-	if e.Kind != ledger.KindSale || !e.Issues() {
-		return nil
-	}
-	return b.store.Update(func(tx *store.Tx) error { return collected.Put(tx, e.Meter, e.Seq) })
+// collection is which of a meter's keypad sales have reached a buyer: all up
+// to an entry, but for some that a later one overtook.
+type collection struct {
+	UpTo   uint64   `cbor:"1,keyasint"`
+	Except []uint64 `cbor:"2,keyasint,omitempty"`
 }
 
-// Uncollected reports whether a meter's last sale was made at the keypad and
-// may never have reached its buyer: they had left, or the power failed.
-func (b *Box) Uncollected(m ledger.Meter) (bool, error) {
-	return view(b, func(tx *store.Tx) (bool, error) {
-		had, _, err := collected.Get(tx, m.Number)
-		if err != nil || had >= m.LastSale {
-			return false, err
+const collections store.Table[collection] = "collection"
+
+const (
+	uncollectedMax = 5
+	// lookBackMax bounds a swipe's reading for a meter that mostly buys by other doors.
+	lookBackMax = 100
+)
+
+// uncollected returns the entries of a meter's newest such sales, oldest first.
+func uncollected(tx *store.Tx, m *ledger.Meter) ([]uint64, error) {
+	c, _, err := collections.Get(tx, m.Number)
+	if err != nil || c.UpTo >= m.LastSale {
+		return c.Except, err
+	}
+	read := 0
+	err = tx.History(m.LastSale, func(e ledger.Entry) bool {
+		if e.Seq > c.UpTo && e.Kind == ledger.KindSale && e.Door == ledger.DoorKeypad && len(e.Sale.Tokens) > 0 {
+			c.Except = append(c.Except, e.Seq)
 		}
-		e, err := tx.Entry(m.LastSale)
-		return err == nil && e.Door == ledger.DoorKeypad && len(e.Sale.Tokens) > 0, err
+		read++
+		return e.MeterPrev > c.UpTo && read < lookBackMax
+	})
+	slices.Sort(c.Except)
+	return c.Except[max(0, len(c.Except)-uncollectedMax):], err
+}
+
+// Collected notes that a buyer at the keypad has had a sale's tokens.
+func (b *Box) Collected(sale ledger.Entry) error {
+	if sale.Kind != ledger.KindSale || sale.Receipt == 0 {
+		return nil
+	}
+	return b.store.Update(func(tx *store.Tx) error {
+		m, err := tx.Meter(sale.Meter)
+		if err != nil {
+			return err
+		}
+		waiting, err := uncollected(tx, &m)
+		if err != nil {
+			return err
+		}
+		return collections.Put(tx, m.Number, collection{m.LastSale, slices.DeleteFunc(waiting, func(seq uint64) bool { return seq == sale.Seq })})
+	})
+}
+
+// Uncollected returns the ids of a meter's sales at the keypad that may never
+// have reached their buyer, who had left or lost power. The oldest is first,
+// since it may hold a key change that the others need.
+func (b *Box) Uncollected(who Actor, meter string) ([]string, error) {
+	m, err := b.meterFor(who, MayReprint, meter)
+	if err != nil {
+		return nil, err
+	}
+	return view(b, func(tx *store.Tx) (ids []string, err error) {
+		waiting, err := uncollected(tx, &m)
+		for _, seq := range waiting {
+			e, err := tx.Entry(seq)
+			if err != nil {
+				return nil, err
+			}
+			ids = append(ids, e.Sale.ID)
+		}
+		return ids, err
 	})
 }
 

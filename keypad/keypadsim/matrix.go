@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"strings"
 	"sync"
+	"time"
 
 	"periph.io/x/conn/v3/gpio"
 	"periph.io/x/conn/v3/gpio/gpiotest"
@@ -25,6 +26,16 @@ const (
 	upScans    = 6
 )
 
+// Edges says how a board's pins report a change of level.
+type Edges int
+
+// The kinds of board.
+const (
+	EdgesWork Edges = iota
+	EdgesRefused
+	EdgesSilent // They are accepted, and never come.
+)
+
 // Matrix is a keypad, safe for concurrent use.
 type Matrix struct {
 	rows, columns []*pin
@@ -36,6 +47,8 @@ type Matrix struct {
 	scanned   chan struct{}
 	unplugged bool
 	shorted   bool
+	edges     Edges
+	reads     int
 }
 
 // NewMatrix returns a keypad of 4 rows and 3 or 4 columns.
@@ -45,7 +58,7 @@ func NewMatrix(rows, columns int) *Matrix {
 		m.rows = append(m.rows, &pin{Pin: gpiotest.Pin{N: fmt.Sprint("ROW", i+1)}, m: m})
 	}
 	for i := range columns {
-		m.columns = append(m.columns, &pin{Pin: gpiotest.Pin{N: fmt.Sprint("COL", i+1)}, m: m})
+		m.columns = append(m.columns, &pin{Pin: gpiotest.Pin{N: fmt.Sprint("COL", i+1)}, m: m, edge: make(chan bool, 1)})
 	}
 	return m
 }
@@ -101,6 +114,11 @@ func (m *Matrix) hold(keys string) (scans int) {
 		closed[keys[i]] = m.closed[keys[i]]
 	}
 	m.closed = closed
+	for _, column := range m.columns {
+		if column.falling && m.edges == EdgesWork && m.level(column) == gpio.Low {
+			column.signal(true)
+		}
+	}
 	return m.scans
 }
 
@@ -136,6 +154,20 @@ func (m *Matrix) setUnplugged(unplugged bool) {
 			p.driven, p.pulledUp = false, false
 		}
 	}
+}
+
+// SetEdges chooses the kind of board. Call it before the driver runs.
+func (m *Matrix) SetEdges(e Edges) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.edges = e
+}
+
+// Reads returns how often a pin has been read.
+func (m *Matrix) Reads() int {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.reads
 }
 
 // Shorted reports whether keys have ever joined a high output to a low one.
@@ -191,10 +223,40 @@ type pin struct {
 	m                *Matrix
 	driven, pulledUp bool
 	out              gpio.Level
+	falling          bool
+	edge             chan bool
 }
 
-func (p *pin) In(pull gpio.Pull, _ gpio.Edge) error {
-	return p.change(func() { p.driven, p.pulledUp = false, pull == gpio.PullUp })
+func (p *pin) In(pull gpio.Pull, edge gpio.Edge) error {
+	var refused error
+	err := p.change(func() {
+		p.driven, p.pulledUp, p.falling = false, pull == gpio.PullUp, edge == gpio.FallingEdge || edge == gpio.BothEdges
+		if edge != gpio.NoEdge && p.m.edges == EdgesRefused {
+			refused = errors.New("keypadsim: the pin has no interrupt")
+		}
+	})
+	return errors.Join(err, refused)
+}
+
+func (p *pin) signal(edge bool) {
+	select {
+	case p.edge <- edge:
+	default:
+	}
+}
+
+func (p *pin) WaitForEdge(timeout time.Duration) bool {
+	select {
+	case edge := <-p.edge:
+		return edge
+	case <-time.After(timeout):
+		return false
+	}
+}
+
+func (p *pin) Halt() error {
+	p.signal(false)
+	return nil
 }
 
 func (p *pin) Out(level gpio.Level) error {
@@ -217,6 +279,7 @@ func (p *pin) Read() gpio.Level {
 	if p.m.unplugged {
 		return gpio.Low
 	}
+	p.m.reads++
 	p.m.sampled(p)
 	return p.m.level(p)
 }
