@@ -1,0 +1,2 @@
+setenv kernel_file /boot/Image
+setenv kernel_command booti

@@ -1,0 +1,2 @@
+setenv kernel_file /boot/zImage
+setenv kernel_command bootz
