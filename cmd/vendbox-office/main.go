@@ -54,7 +54,7 @@ func initCommand(dir *string) *cobra.Command {
 	var s office.Settings
 	cmd := &cobra.Command{
 		Use: "init", Short: "Make a new office, with a new key", GroupID: groupOffice, Args: cobra.NoArgs,
-		Example: "  vendbox-office init --currency ZAR --zone Africa/Johannesburg --address office.example.com:4222",
+		Example: "  vendbox-office init --currency ZAR --time-zone Africa/Johannesburg --address office.example.com:4222",
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if err := office.Create(*dir, s); err != nil {
 				return err
@@ -65,9 +65,9 @@ func initCommand(dir *string) *cobra.Command {
 		},
 	}
 	cmd.Flags().StringVar(&s.Currency, "currency", "", "the `code` of the currency that every box sells in")
-	cmd.Flags().StringVar(&s.Zone, "zone", "", "the boxes' time `zone`")
+	cmd.Flags().StringVar(&s.Zone, "time-zone", "", "the boxes' time `zone`")
 	cmd.Flags().StringSliceVar(&s.Addresses, "address", nil, "the `host:port` at which boxes reach the office; one for each node of a cluster")
-	for _, name := range []string{"currency", "zone", "address"} {
+	for _, name := range []string{"currency", "time-zone", "address"} {
 		cmd.MarkFlagRequired(name)
 	}
 	return cmd

@@ -7,6 +7,8 @@ import (
 	"math/rand/v2"
 	"net"
 	"slices"
+	"strconv"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -33,6 +35,11 @@ type line struct {
 	dropped context.Context
 	unwatch func() bool // Stops the drop from waking the agent.
 	pushes  chan []byte
+
+	inbox   string
+	asked   int
+	answers chan *nats.Msg
+	read    atomic.Int64
 }
 
 type dialer func(address string) (net.Conn, error)
@@ -76,33 +83,68 @@ func (a *Agent) connect(ctx context.Context, l *line, id *identity, host string)
 	dropped, drop := context.WithCancel(context.Background())
 	l.dropped = dropped
 	l.conn, err = nats.Connect("tls://"+host,
-		nats.SetCustomDialer(dialer(func(string) (net.Conn, error) { return conn, nil })), nats.SkipHostLookup(),
+		nats.SetCustomDialer(dialer(func(string) (net.Conn, error) { return counted{conn, &l.read}, nil })), nats.SkipHostLookup(),
 		nats.Secure(config), nats.TLSHandshakeFirst(), nats.Timeout(l.timeout), nats.FlusherTimeout(l.timeout),
 		nats.UserJWT(func() (string, error) { return id.Login, nil }, l.key.SignNonce),
-		nats.CustomInboxPrefix(l.address.Inbox()), nats.NoReconnect(), nats.PingInterval(pingEvery),
+		nats.NoReconnect(), nats.PingInterval(pingEvery),
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { a.options.Log.Warn("office", "error", err) }),
 		nats.ClosedHandler(func(*nats.Conn) { drop() }))
 	if err != nil {
 		drop()
 		conn.Close()
+		return err
+	}
+	// The random part keeps a late answer to an earlier connection from passing for one to this.
+	l.inbox, l.answers = fmt.Sprintf("%s.%04x.", l.address.Inbox(), rand.N(1<<16)), make(chan *nats.Msg, 4)
+	if _, err = l.conn.ChanSubscribe(l.inbox+"*", l.answers); err != nil {
+		l.conn.Close()
 	}
 	return err
 }
 
-// ask sends a request and waits for its answer, allowing more time for a larger one.
+// counted tells a slow answer from none.
+type counted struct {
+	net.Conn
+	read *atomic.Int64
+}
+
+func (c counted) Read(p []byte) (int, error) {
+	n, err := c.Conn.Read(p)
+	c.read.Add(int64(n))
+	return n, err
+}
+
+// ask sends a request, and waits for as long as its answer keeps coming. The
+// library's own requests have reply subjects that would add 60 bytes to a sale.
 func (l *line) ask(ctx context.Context, subject string, data []byte, header nats.Header) (*nats.Msg, error) {
-	const slowestBytesPerSecond = 1000
-	ctx, cancel := context.WithTimeout(ctx, l.timeout+time.Duration(len(data))*time.Second/slowestBytesPerSecond)
-	defer cancel()
-	defer context.AfterFunc(l.dropped, cancel)()
-	answer, err := l.conn.RequestMsgWithContext(ctx, &nats.Msg{Subject: subject, Data: data, Header: header})
-	switch {
-	case errors.Is(err, nats.ErrNoResponders):
-		return nil, fmt.Errorf("NATS answers but the office does not: %w", err)
-	case err != nil && l.dropped.Err() != nil:
-		return nil, errors.New("the connection to the office dropped")
-	case err != nil:
-		return nil, fmt.Errorf("no answer from the office: %w", err)
+	l.asked++
+	reply := l.inbox + strconv.Itoa(l.asked)
+	if err := l.conn.PublishMsg(&nats.Msg{Subject: subject, Reply: reply, Data: data, Header: header}); err != nil {
+		return nil, fmt.Errorf("cannot write to the office: %w", err)
 	}
-	return answer, nil
+	const slowestBytesPerSecond = 1000
+	patience := time.NewTimer(l.timeout + time.Duration(len(data))*time.Second/slowestBytesPerSecond)
+	defer patience.Stop()
+	for read := l.read.Load(); ; {
+		select {
+		case answer := <-l.answers:
+			if answer.Subject != reply {
+				continue
+			}
+			if answer.Header.Get("Status") == "503" {
+				return nil, errors.New("NATS answers, but the office or its JetStream is not running")
+			}
+			return answer, nil
+		case <-patience.C:
+			if l.read.Load() == read {
+				return nil, errors.New("no answer from the office")
+			}
+			read = l.read.Load()
+			patience.Reset(l.timeout)
+		case <-l.dropped.Done():
+			return nil, errors.New("the connection to the office dropped")
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
 }

@@ -4,8 +4,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/vendbox/vendbox/device/money"
 	"github.com/vendbox/vendbox/device/sample"
 	"github.com/vendbox/vendbox/device/vend"
+	"github.com/vendbox/vendbox/sts"
 	"github.com/vendbox/vendbox/test/fleet/rig"
 	"github.com/vendbox/vendbox/test/vendtest"
 )
@@ -33,23 +35,38 @@ func TestASaleCostsAtMostAKiB(t *testing.T) {
 		}
 		f.OK(rig.Must(b.Sell(t.Context(), vend.Kiosk(), vend.Order{Meter: sample.Plain, UseHeld: true})).Err())
 	}
+	var meters int
+	meter := func(sgc sts.SGC, ti sts.TI) sts.MeterID {
+		meters++
+		id := vendtest.NthMeter(meters)
+		id.Config.SGC, id.Config.TI = sgc, ti
+		return id
+	}
+	listed := func() string {
+		id := meter(201457, 2)
+		rig.Must(b.Register(vendtest.Manager(), vend.Registration{Meter: id, Arrears: new(money.Amount(5000_00)),
+			Name: "Riverside Primary School Kitchen", Address: "Plot 1482, Extension 7, Old Quarry Road, Ward 23"}))
+		exchange()
+		return string(id.PAN)
+	}
 	for _, c := range []struct {
 		what  string
 		sales int64
 		sell  func()
 	}{
 		{"a plain sale", 1, func() { b.Buy(sample.Plain, 50_00) }},
-		{"a sale with VAT and free units", 1, func() { b.Buy(sample.Stepped, 150_00) }},
-		{"a sale with a key change", 1, func() { b.Buy(sample.Rollover, 50_00) }},
+		{"a sale with VAT, arrears, free units, a name and an address", 1, func() { b.Buy(listed(), 150_00) }},
+		{"a sale with a key change", 1, func() { b.Buy(meter(123457, 1).IDRecord(), 50_00) }},
 		{"a kiosk sale paid with three notes", 1, kiosk},
 		{"each of 100 sales sent together", 100, func() {
-			for n := range 100 {
-				b.Buy(vendtest.NthMeter(n).IDRecord(), 50_00)
+			for range 100 {
+				b.Buy(meter(201457, 1).IDRecord(), 50_00)
 			}
 		}},
 	} {
-		c.sell()
-		got := cost(b, exchange) / c.sales
+		measure := func() int64 { c.sell(); return cost(b, exchange) / c.sales }
+		// The server pings a new connection once, when it likes, so one of two tries is free of that.
+		got := min(measure(), measure())
 		if t.Logf("%s: %d bytes", c.what, got); got > 1024 || got < 20 {
 			t.Errorf("%s costs %d bytes", c.what, got)
 		}

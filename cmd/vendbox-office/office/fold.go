@@ -109,7 +109,7 @@ func (t *tx) entries(box string, from uint64) iter.Seq2[*ledger.Entry, ledger.Ha
 			for i := range r.entries {
 				if e := &r.entries[i]; e.Seq == from {
 					from++
-					if !yield(e, r.links[i].Hash) {
+					if !yield(e, r.hashes[i]) {
 						return
 					}
 				}

@@ -23,44 +23,46 @@ const parkedMax = 1024
 type report struct {
 	bundle.Report
 	sealed  bundle.Sealed
-	links   []bundle.Link
+	hashes  []ledger.Hash
 	entries []ledger.Entry
 	refusal error // Why the office will have nothing to do with it.
 	added   int   // How many of its entries were new.
 }
 
 // last is the number of the report's last entry, or of the one before First if it has none.
-func (r *report) last() uint64 { return r.First - 1 + uint64(len(r.links)) }
+func (r *report) last() uint64 { return r.First - 1 + uint64(len(r.entries)) }
 
 // hashAt returns the hash of an entry from the one before First to the last.
 func (r *report) hashAt(seq uint64) ledger.Hash {
 	switch {
-	case len(r.links) == 0:
+	case len(r.entries) == 0:
 		return *r.Head
 	case seq < r.First:
 		return r.entries[0].Prev
 	}
-	return r.links[seq-r.First].Hash
+	return r.hashes[seq-r.First]
 }
 
 // unpack decodes the entries, and checks that they are one chain.
-func (r *report) unpack() (err error) {
+func (r *report) unpack() error {
 	if r.First == 0 || r.First > 1<<60 {
 		return fmt.Errorf("%w: it starts at entry %d", bundle.ErrDamaged, r.First)
 	}
-	if r.links, err = bundle.Unpack(r.Run); err != nil {
+	links, err := bundle.Unpack(r.Run)
+	if err != nil {
 		return err
 	}
-	if len(r.links) == 0 && (r.Head == nil || r.First == 1) {
+	if len(links) == 0 && (r.Head == nil || r.First == 1) {
 		return fmt.Errorf("%w: it shows nothing of the ledger", bundle.ErrDamaged)
 	}
-	r.entries = make([]ledger.Entry, len(r.links))
-	for i, link := range r.links {
+	r.entries, r.hashes = make([]ledger.Entry, len(links)), make([]ledger.Hash, len(links))
+	for i, link := range links {
+		r.hashes[i] = link.Hash
 		e := &r.entries[i]
 		if *e, err = ledger.Decode(link.Raw); err != nil {
 			return err
 		}
-		if e.Seq != r.First+uint64(i) || i > 0 && e.Prev != r.links[i-1].Hash {
+		if e.Seq != r.First+uint64(i) || i > 0 && e.Prev != r.hashes[i-1] {
 			return fmt.Errorf("%w: its chain breaks at entry %d", bundle.ErrDamaged, r.First+uint64(i))
 		}
 		if len(e.Meter) > meterBytesMax || strings.ContainsRune(e.Meter, 0) {
@@ -116,7 +118,7 @@ type intake struct {
 	o         *Office
 	boxes     map[string]*Box
 	days      map[boxDay]*ledger.DayBook
-	sightings []located
+	sightings []*located
 	sold      map[*Box][]string // The meters whose usage each box changed.
 }
 
@@ -184,7 +186,7 @@ func (in *intake) take(b *Box, r *report) {
 		}
 		in.inherit(b, r)
 		for i := int(have + 1 - r.First); i < len(r.entries); i++ {
-			in.fold(b, &r.entries[i], r.links[i].Hash)
+			in.fold(b, &r.entries[i], r.hashes[i])
 			r.added++
 		}
 		in.putRaw(inReports, named(b.Name).number(r.last()), r.sealed.Bytes)
@@ -200,7 +202,7 @@ func (in *intake) inherit(b *Box, r *report) {
 		return
 	}
 	for e, hash := range in.entries(b.Replaces, b.Inherited+1) {
-		if e.Seq > r.last() || hash != r.links[e.Seq-r.First].Hash {
+		if e.Seq > r.last() || hash != r.hashes[e.Seq-r.First] {
 			return
 		}
 		b.Inherited = e.Seq
@@ -218,7 +220,7 @@ func (in *intake) fork(b *Box, r *report, at uint64) {
 // park keeps a report that is ahead of the books, as the missing ones may only be late.
 func (in *intake) park(b *Box, r *report) {
 	k := named(b.Name).number(r.First)
-	if len(r.links) > 0 && b.Parked < parkedMax && in.in(inParked).Get(k) == nil {
+	if len(r.entries) > 0 && b.Parked < parkedMax && in.in(inParked).Get(k) == nil {
 		in.putRaw(inParked, k, r.sealed.Bytes)
 		b.Parked++
 	}

@@ -25,6 +25,7 @@ import (
 	bolterrors "go.etcd.io/bbolt/errors"
 
 	"github.com/vendbox/vendbox/cmd/vendbox-office/internal/broker"
+	"github.com/vendbox/vendbox/device/durable"
 	"github.com/vendbox/vendbox/device/money"
 	"github.com/vendbox/vendbox/sync/fleet/bundle"
 )
@@ -95,7 +96,7 @@ func Create(dir string, s Settings) error {
 	if err := o.configure(s); err != nil {
 		return err
 	}
-	if err := os.MkdirAll(dir, 0o700); err != nil {
+	if err := durable.Mkdir(dir); err != nil {
 		return err
 	}
 	// Built under another name, so that a crash leaves no half-made office.
@@ -125,7 +126,7 @@ func Create(dir string, s Settings) error {
 	if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) {
 		return fmt.Errorf("%s already holds an office", dir)
 	}
-	return os.Rename(draft, path)
+	return durable.Move(draft, path)
 }
 
 // Open opens the office in dir. It never makes one: a new key would lose the fleet.

@@ -182,6 +182,8 @@ func (o *Office) History(meter string, limit int) (events []Event, err error) {
 		}
 		return nil
 	})
-	slices.SortStableFunc(events, func(a, b Event) int { return cmp.Compare(b.Unix, a.Unix) })
+	slices.SortFunc(events, func(a, b Event) int {
+		return cmp.Or(cmp.Compare(b.Unix, a.Unix), cmp.Compare(b.Box, a.Box), cmp.Compare(b.Seq, a.Seq))
+	})
 	return events, err
 }

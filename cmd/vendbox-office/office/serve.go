@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"sync"
 	"time"
@@ -19,9 +20,10 @@ import (
 )
 
 const (
-	// A transaction gathers reports for up to gatherFor, since its cost is
-	// mostly in its two syncs and in index pages that many entries share.
-	gatherFor        = 250 * time.Millisecond
+	// A transaction gathers reports until they pause, or for gatherFor, since its
+	// cost is mostly in its two syncs and in index pages that many entries share.
+	gatherPause      = 50 * time.Millisecond
+	gatherFor        = time.Second
 	gatherEntriesMax = 32 << 10
 	pullReports      = 256
 	retryAfter       = time.Second
@@ -193,6 +195,7 @@ type place struct {
 // arrival is a report from the stream, perhaps still being opened.
 type arrival struct {
 	place  place
+	sealed []byte
 	report *report
 	err    error
 	opened chan struct{}
@@ -215,6 +218,16 @@ func (s *Service) pull(ctx context.Context, conn *broker.Conn, out chan<- *arriv
 	defer messages.Stop()
 	var openers sync.WaitGroup
 	defer openers.Wait()
+	toOpen := make(chan *arrival, cap(out)+2) // Room for all that commit has not had, so a send never waits.
+	defer close(toOpen)
+	for range runtime.GOMAXPROCS(0) {
+		openers.Go(func() {
+			for a := range toOpen {
+				a.report, a.err = s.o.open(a.sealed)
+				close(a.opened)
+			}
+		})
+	}
 	for count := uint64(1); ; count++ {
 		msg, err := messages.Next(jetstream.NextContext(ctx))
 		if err != nil {
@@ -228,16 +241,13 @@ func (s *Service) pull(ctx context.Context, conn *broker.Conn, out chan<- *arriv
 			return errors.New("a report was dropped between NATS and the office")
 		}
 		at.Seq = meta.Sequence.Stream
-		a := &arrival{place: at, opened: make(chan struct{})}
+		a := &arrival{place: at, sealed: msg.Data(), opened: make(chan struct{})}
+		toOpen <- a
 		select {
 		case out <- a:
 		case <-ctx.Done():
 			return ctx.Err()
 		}
-		openers.Go(func() {
-			defer close(a.opened)
-			a.report, a.err = s.o.open(msg.Data())
-		})
 	}
 }
 
@@ -246,7 +256,9 @@ func (s *Service) commit(ctx context.Context, arrivals <-chan *arrival) error {
 	var reports []*report
 	var reached place
 	var entries int
-	var full <-chan time.Time
+	var began time.Time
+	pause := time.NewTimer(0)
+	pause.Stop()
 	for {
 		select {
 		case <-ctx.Done():
@@ -256,14 +268,16 @@ func (s *Service) commit(ctx context.Context, arrivals <-chan *arrival) error {
 				return a.err
 			}
 			if reports == nil {
-				full = time.After(gatherFor)
+				began = time.Now()
 			}
 			reports, reached = append(reports, a.report), a.place
-			if entries += 1 + len(a.report.entries); entries < gatherEntriesMax {
+			if entries += 1 + len(a.report.entries); entries < gatherEntriesMax && time.Since(began) < gatherFor {
+				pause.Reset(gatherPause)
 				continue
 			}
-		case <-full:
+		case <-pause.C:
 		}
+		pause.Stop()
 		if err := s.o.ingest(reports, &reached); err != nil {
 			return err
 		}
@@ -272,6 +286,6 @@ func (s *Service) commit(ctx context.Context, arrivals <-chan *arrival) error {
 				s.refused("report of "+r.sealed.Box, r.refusal)
 			}
 		}
-		reports, entries, full = nil, 0, nil
+		reports, entries = nil, 0
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"io"
+	"slices"
 	"sync"
 
 	"github.com/vendbox/vendbox/device/ledger"
@@ -39,8 +40,13 @@ func (Report) kind() Kind { return KindReport }
 // The state of a compressor is large, and a box reports after every sale.
 var (
 	packers   = sync.Pool{New: func() any { return must(flate.NewWriter(nil, flate.DefaultCompression)) }}
-	unpackers = sync.Pool{New: func() any { return flate.NewReader(nil) }}
+	unpackers = sync.Pool{New: func() any { return &unpacker{reader: flate.NewReader(nil)} }}
 )
+
+type unpacker struct {
+	reader io.Reader
+	buffer bytes.Buffer
+}
 
 // Pack makes a report's Run from consecutive encoded entries: DEFLATE over each
 // entry after its length. An entry holds the hash of the one before it, which
@@ -82,11 +88,12 @@ func Unpack(run []byte) ([]Link, error) {
 	if len(run) == 0 {
 		return nil, nil
 	}
-	r := unpackers.Get().(io.Reader)
-	defer unpackers.Put(r)
-	r.(flate.Resetter).Reset(bytes.NewReader(run), nil)
-	buffer := bytes.NewBuffer(make([]byte, 0, 8*len(run)))
-	if _, err := buffer.ReadFrom(io.LimitReader(r, runBytesMax+1)); err != nil {
+	u := unpackers.Get().(*unpacker)
+	defer unpackers.Put(u)
+	u.reader.(flate.Resetter).Reset(bytes.NewReader(run), nil)
+	buffer := &u.buffer
+	buffer.Reset()
+	if _, err := buffer.ReadFrom(io.LimitReader(u.reader, runBytesMax+1)); err != nil {
 		return nil, fmt.Errorf("%w: its entries: %w", ErrDamaged, err)
 	}
 	if buffer.Len() > runBytesMax {
@@ -102,9 +109,9 @@ func Unpack(run []byte) ([]Link, error) {
 		raw := plain[n+m:][:size]
 		plain = plain[n+m+int(size):]
 		if cut > 0 {
-			prev := links[len(links)-1].Hash
-			whole := make([]byte, 0, len(raw)+len(prev))
-			raw = append(append(append(whole, raw[:cut-1]...), prev[:]...), raw[cut-1:]...)
+			raw = slices.Concat(raw[:cut-1], links[len(links)-1].Hash[:], raw[cut-1:])
+		} else {
+			raw = bytes.Clone(raw)
 		}
 		links = append(links, Link{raw, ledger.Sum(raw)})
 	}

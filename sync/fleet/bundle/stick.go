@@ -8,7 +8,8 @@ import (
 	"io"
 	"iter"
 	"os"
-	"path/filepath"
+
+	"github.com/vendbox/vendbox/device/durable"
 )
 
 // A box's two files on a USB stick are its name with these endings.
@@ -23,36 +24,24 @@ const fileMagic = "vendbox bundles\n"
 
 // WriteFile puts bundles on a stick. The file appears whole or not at all.
 func WriteFile(path string, bundles iter.Seq2[[]byte, error]) error {
-	f, err := os.CreateTemp(filepath.Dir(path), ".vendbox-*")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(f.Name())
-	defer f.Close()
-	w := bufio.NewWriter(f) // keeps its first error for Flush
-	w.WriteString(fileMagic)
-	for b, err := range bundles {
-		if err != nil {
-			return err
+	err := durable.Write(path, func(file io.Writer) error {
+		w := bufio.NewWriter(file) // keeps its first error for Flush
+		w.WriteString(fileMagic)
+		for b, err := range bundles {
+			if err != nil {
+				return err
+			}
+			w.Write(binary.BigEndian.AppendUint32(nil, uint32(len(b))))
+			w.Write(b)
 		}
-		w.Write(binary.BigEndian.AppendUint32(nil, uint32(len(b))))
-		w.Write(b)
+		w.Write(make([]byte, 4))
+		return w.Flush()
+	})
+	if err == nil {
+		// The other end is another machine, with other user ids. FAT refuses, and has no need.
+		_ = os.Chmod(path, 0o644)
 	}
-	w.Write(make([]byte, 4))
-	// The other end is another machine, with other user ids. FAT refuses, and has no need.
-	_ = f.Chmod(0o644)
-	if err := errors.Join(w.Flush(), f.Sync(), f.Close()); err != nil {
-		return err
-	}
-	if err := os.Rename(f.Name(), path); err != nil {
-		return err
-	}
-	dir, err := os.Open(filepath.Dir(path))
-	if err != nil {
-		return err
-	}
-	_ = dir.Sync() // not every system can sync a folder
-	return dir.Close()
+	return err
 }
 
 // Read yields the bundles of a file one at a time, so that years of sales need

@@ -37,6 +37,8 @@ listen: %[2]q
 # Boxes pay for every byte, so an idle one is asked after only now and then.
 ping_interval: "10m"
 ping_max: 2
+# A slow link may take minutes over a list of meters.
+write_deadline: "5m"
 
 tls {
   cert_file: %[3]q
