@@ -159,6 +159,7 @@ func (v *request) once(h handler) error {
 			return v.r.Context().Err()
 		}
 		if first.location != "" {
+			v.session.tell(notice{"That form had already been sent, so it was not acted on again.", true})
 			http.Redirect(v.w, v.r, first.location, http.StatusSeeOther)
 			return nil
 		}

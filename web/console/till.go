@@ -98,6 +98,7 @@ func (c *console) showIfSold(v *request) error {
 	if _, err := c.box.Sale(v.who, v.text("id")); err != nil {
 		return errQuoteGone
 	}
+	v.session.tell(notice{"This sale was already made. For another, start again at the till.", true})
 	v.redirect("/sale", "id", v.text("id"))
 	return nil
 }

@@ -46,7 +46,7 @@ func TestADoubleTapActsOnce(t *testing.T) {
 	address, values := u.quote(sample.Plain, "50").form("/sell")
 	u.post(address, values).post(address, values).wantCredit(sample.Plain, 250)
 	address, values = u.form("/sale/refund", "amount", "10", "reason", "wrong meter")
-	u.post(address, values).shows(ok, "Hand back R10.00").post(address, values)
+	u.post(address, values).shows(ok, "Hand back R10.00").post(address, values).shows(ok, "not acted on again")
 	address, values = u.open("/health").form("/health/float", "amount", "1 000,00", "reason", "deposit 7")
 	u.post(address, values).post(address, values)
 	if b := s.books(t); b.Total.Sales != 1 || b.Total.Refunds != 10_00 || b.Float != vendtest.Float+950_00 {
