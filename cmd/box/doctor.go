@@ -56,6 +56,9 @@ func judge(part string, err error, detail, mend string) Finding {
 			f.Mend = cure
 		}
 	}
+	if code, _ := vend.Classify(err); part != "store" && (code == "store" || code == "disk") {
+		f.Mend = "See to the store first."
+	}
 	if errors.Is(err, errPaperLow) {
 		f.State = Warning
 	}

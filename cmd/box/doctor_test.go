@@ -1,6 +1,7 @@
 package box_test
 
 import (
+	"errors"
 	"fmt"
 	"net"
 	"net/http"
@@ -172,6 +173,22 @@ func TestDoctorFindsAWrongLoginAMissingStoreAndAMissingPin(t *testing.T) {
 	found := diagnose(t, stoppedBox(t, cfg, false), map[string]box.State{"store": box.Fault, "keypad": box.Fault})
 	holds(t, found["store"].Mend, "vendbox init")
 	holds(t, found["keypad"].Detail, `no pin "NO1"`)
+}
+
+func TestDoctorDoesNotBlameAPartForADamagedStore(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	if err := errors.Join(box.PrepareDemo(dir), os.Truncate(filepath.Join(dir, "vendbox.db"), 5000)); err != nil {
+		t.Fatal(err)
+	}
+	b, err := box.Open(box.DemoConfig(dir), box.Options{Mode: box.Serve, Demo: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer b.Close()
+	found := diagnose(t, b, map[string]box.State{"store": box.Fault, "note acceptor": box.Fault, "printer": box.OK})
+	holds(t, found["store"].Mend, "vendbox restore")
+	holds(t, found["note acceptor"].Mend, "the store first")
 }
 
 func TestDoctorFollowsTheDemosFaults(t *testing.T) {
