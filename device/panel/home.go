@@ -47,9 +47,10 @@ func (d *dialogue) drawHome() view {
 	}
 	// A stranger has no business knowing that the float is low.
 	for _, w := range d.box.Warnings() {
-		if w.Code == "float_low" {
+		switch w.Code {
+		case "float_low":
 			notes = append(notes, d.note("note_float_low"))
-		} else if w.Code == "offline_soon" {
+		case "offline_soon":
 			notes = append(notes, d.note("note_offline_soon"))
 		}
 	}
