@@ -22,7 +22,7 @@ const (
 )
 
 const (
-	textRunesMax = 200
+	textRunesMax = 120 // What a box stores, so that a longer text is refused here, with its line.
 	progressRows = 1000
 )
 

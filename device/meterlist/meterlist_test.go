@@ -139,7 +139,7 @@ func TestFaultsNameTheirLine(t *testing.T) {
 		{head + good + ",Café\n0,1,1,1,7,Caf\xe9", "line 4: a character is damaged"},
 		{head + good + ",\xc4\xee\xec\xe8\xea", "line 3: the text is in a code page other than"},
 		{head + good + ",x,1.22E+03", "line 3: arrears: a spreadsheet"},
-		{head + good + "," + strings.Repeat("x", 201), "line 3: name: it is longer"},
+		{head + good + "," + strings.Repeat("x", 121), "line 3: name: it is longer"},
 		{head + strings.Repeat(",", 1<<17), "line 3: the line is longer"},
 		{head + strings.Repeat("x\n", 60), "and 10 more"},
 		{head + strings.Repeat("x\n", meterlist.RowsMax+1), "250000 meters at most"},
