@@ -14,6 +14,10 @@ const loginLasts = 15 * time.Minute
 
 // home is the first screen, and all that follows until it comes up again.
 func (d *dialogue) home() error {
+	if meter := d.nextMeter; meter != "" {
+		d.nextMeter = ""
+		return d.serve(meter, nil)
+	}
 	for deadline := time.Now().Add(loginLasts); ; {
 		d.outlook.idle.Store(true)
 		e := d.wait(d.drawHome(), deadline)
@@ -22,9 +26,11 @@ func (d *dialogue) home() error {
 		case e.kind == timedOut:
 			d.who = vend.Kiosk()
 			return nil
-		case e.kind == swiped, e.isDigit():
+		case e.kind == swiped:
+			return d.serve(meterOf(e.card))
+		case e.isDigit():
 			d.again = &e
-			return d.serve(e)
+			return d.serve(d.askMeter())
 		case e.is(keypad.Enter), e.is(keypad.Menu):
 			return d.homeMenu()
 		}
@@ -57,16 +63,8 @@ func (d *dialogue) drawHome() view {
 	return d.annotated(notes, "home_till", "name", clip(d.who.Name, d.columns))
 }
 
-// serve takes a buyer from their first swipe or digit to their token.
-func (d *dialogue) serve(first event) error {
-	var meter string
-	var err error
-	if first.kind == swiped {
-		d.again = nil
-		meter, err = meterOf(first.card)
-	} else {
-		meter, err = d.askMeter()
-	}
+// serve takes a buyer from their meter to their token.
+func (d *dialogue) serve(meter string, err error) error {
 	if err != nil {
 		return err
 	}

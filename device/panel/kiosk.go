@@ -28,8 +28,7 @@ type payment struct {
 
 // takeCash shows the meter, then the running total and what it buys.
 func (d *dialogue) takeCash(v *visit) error {
-	p := &payment{dialogue: d, visit: v, purse: &purse{panel: d.Panel, visit: v}}
-	p.purse.knowsNoPaper = v.noPaper
+	p := &payment{dialogue: d, visit: v, purse: newPurse(d.Panel, v)}
 	defer p.purse.shut(d.ctx)
 	for {
 		p.purse.open()
@@ -91,8 +90,10 @@ func (p *payment) collect() (event, error) {
 	}
 }
 
-// notice interrupts the payment until anything happens, and loses no key.
+// notice interrupts the payment until anything happens. It may ask for more
+// money, so the acceptors are open.
 func (p *payment) notice(v ...page) {
+	p.purse.open()
 	for deadline := time.Now().Add(noticeTime / 2); ; {
 		e := p.wait(v, deadline)
 		total, _ := p.box.Held(p.who, p.visit.meter)
@@ -165,6 +166,8 @@ func (p *payment) conclude(e event) error {
 	switch {
 	case p.ctx.Err() != nil:
 		return nil
+	case e.isDigit() && !p.paid():
+		return p.typedInstead(e)
 	case nextBuyer:
 		// The sale completes, but nothing of it may be printed or shown now.
 		if p.paid() && p.mayBuy() {
@@ -189,6 +192,26 @@ func (p *payment) conclude(e event) error {
 		return p.hold(nil)
 	}
 	return nil
+}
+
+// typedInstead reads digits that came in place of cash. A few are this buyer's
+// amount, as at a till; more are the next buyer's meter.
+func (p *payment) typedInstead(first event) error {
+	const amountLike = 6
+	p.again = &first
+	meter, err := p.askMeter()
+	switch {
+	case err != nil:
+		return err
+	case len(meter) > amountLike:
+		p.nextMeter = meter
+		return nil
+	case len(p.o.Acceptors) == 0:
+		p.notice(p.text("note_no_cashier"))
+	default:
+		p.notice(p.text("cash_first"))
+	}
+	return errBack
 }
 
 // mayBuy reports whether the sale can be made without asking the buyer anything.

@@ -92,6 +92,15 @@ func TestBuying(t *testing.T) {
 			k.t.Errorf("%d of 16 inputs were answered", n)
 		}
 	})
+	scenario(t, "an amount typed at a kiosk keeps the meter, and a meter number changes it", setup{}, func(k *rig) {
+		k.swipe(sample.Legacy)
+		k.keys("50#")
+		k.shows("Insert cash, then #", "Flat 3")
+		k.keys(plain + "#50#")
+		k.must(k.note(50))
+		k.shows("Paid R50.00")
+		k.books(plain, 0, 5000)
+	})
 	scenario(t, "a card for a meter that is not on record", setup{}, func(k *rig) {
 		card := vendtest.NthMeter(7).Record2()
 		k.buy(card, 10)
@@ -268,6 +277,9 @@ func TestTheSplitComesBeforeTheMoney(t *testing.T) {
 	scenario(t, "the least and the most", setup{}, func(k *rig) {
 		k.tariff("min_amount = \"20.00\"\nmax_amount = \"100.00\"")
 		k.buy(plain, 10)
+		if !k.notes.Accepting() {
+			k.t.Error("it asks for more, and takes none")
+		}
 		k.shows("too little", "Too little to buy|At least R20.00")
 		k.returns(100)
 		k.shows("Take it back", "over the")

@@ -129,5 +129,6 @@ type dialogue struct {
 	columns, rows int
 	who           vend.Actor
 	again         *event // Handed back for the next screen to deal with.
+	nextMeter     string // Typed while another meter was on the screen.
 	taken         uint64
 }

@@ -15,6 +15,7 @@ import (
 type purse struct {
 	panel *Panel
 	visit *visit
+	buyer *cash.Buyer
 
 	mu sync.Mutex
 	purseState
@@ -49,13 +50,18 @@ func (p *purse) update(change func(*purseState)) purseState {
 
 func (p *purse) state() purseState { return p.update(func(*purseState) {}) }
 
-func (p *purse) open() {
-	buyer := &cash.Buyer{Meter: p.visit.found.Meter.Number, Decide: p.decide, Changed: func() {
+func newPurse(panel *Panel, v *visit) *purse {
+	p := &purse{panel: panel, visit: v, purseState: purseState{knowsNoPaper: v.noPaper}}
+	p.buyer = &cash.Buyer{Meter: v.found.Meter.Number, Decide: p.decide, Changed: func() {
 		p.update(func(s *purseState) { s.asking, s.giveBack = noQuestion, false })
 		p.panel.notify()
 	}}
+	return p
+}
+
+func (p *purse) open() {
 	for _, a := range p.panel.o.Acceptors {
-		a.Open(buyer)
+		a.Open(p.buyer)
 	}
 }
 
