@@ -16,6 +16,7 @@ import (
 	"github.com/vendbox/vendbox/device/tariff"
 	"github.com/vendbox/vendbox/device/vend"
 	"github.com/vendbox/vendbox/sts"
+	"github.com/vendbox/vendbox/sync/electrum/internal/wire"
 )
 
 // Bounds on a provider's words, which go in the ledger and on paper.
@@ -25,9 +26,11 @@ const (
 	track2Size  = 34 // The only length that v3 takes: a card with no expiry.
 )
 
+func cut(s string, characters int) string { return fmt.Sprintf("%.*s", characters, s) }
+
 // meterOf says all that is known of a meter, since some providers need it.
-func meterOf(ref vend.MeterRef) Meter {
-	m, c := Meter{ID: ref.Number}, ref.ID.Config
+func meterOf(ref vend.MeterRef) wire.Meter {
+	m, c := wire.Meter{ID: ref.Number}, ref.ID.Config
 	if ref.ID.PAN == "" || c.Validate() != nil {
 		return m
 	}
@@ -39,8 +42,8 @@ func meterOf(ref vend.MeterRef) Meter {
 	return m
 }
 
-// config is zero unless every part is stated and valid: a guess would make a wrong token.
-func (m Meter) config() sts.Config {
+// configOf is zero unless every part is stated and valid: a guess would make a wrong token.
+func configOf(m wire.Meter) sts.Config {
 	var parts [4]uint8
 	for i, text := range []string{m.TCT, m.EA, m.TI, m.KRN} {
 		n, err := strconv.ParseUint(text, 10, 8)
@@ -57,8 +60,8 @@ func (m Meter) config() sts.Config {
 	return c
 }
 
-func onlineMeter(m Meter, c Customer) vend.OnlineMeter {
-	found := vend.OnlineMeter{Config: m.config(), Customer: strings.TrimSpace(c.FirstName + " " + c.LastName), Address: c.Address}
+func onlineMeter(m wire.Meter, c wire.Customer) vend.OnlineMeter {
+	found := vend.OnlineMeter{Config: configOf(m), Customer: strings.TrimSpace(c.FirstName + " " + c.LastName), Address: c.Address}
 	for _, r := range []sts.Resource{sts.Electricity, sts.Water, sts.Gas} {
 		if strings.EqualFold(m.ServiceType, r.String()) {
 			found.Resource = &r
@@ -79,21 +82,21 @@ func stated(n json.Number) (string, decimal.Decimal) {
 	return d.String(), d
 }
 
-func (t Token) kind() ledger.TokenKind {
+func kindOf(t wire.Token) ledger.TokenKind {
 	switch t.Type {
-	case TokenFree:
+	case wire.TokenFree:
 		return ledger.TokenFree
-	case TokenRefund:
+	case wire.TokenRefund:
 		return ledger.TokenRefund
-	case TokenKeyChange:
+	case wire.TokenKeyChange:
 		return ledger.TokenKeyChange
-	case TokenPowerLimit:
+	case wire.TokenPowerLimit:
 		return ledger.TokenManage
 	}
 	return ledger.TokenCredit
 }
 
-func (t Token) entry() ledger.Token {
+func tokenOf(t wire.Token) ledger.Token {
 	text, units := stated(t.Units)
 	online := &ledger.OnlineToken{Receipt: cut(t.Receipt, textMax)}
 	if !units.IsZero() {
@@ -105,13 +108,13 @@ func (t Token) entry() ledger.Token {
 		online.Blocks = append(online.Blocks, ledger.Block{Units: units, Rate: rate})
 	}
 	digits := strings.NewReplacer(" ", "", "-", "").Replace(t.Token)
-	return ledger.Token{Kind: t.kind(), Digits: digits, Units: tariff.Units(decimal.Min(units, decimal.New(1, 12)).Shift(1).IntPart()), Online: online}
+	return ledger.Token{Kind: kindOf(t), Digits: digits, Units: tariff.Units(decimal.Min(units, decimal.New(1, 12)).Shift(1).IntPart()), Online: online}
 }
 
 // bill gathers a receipt's amounts, with one line for each tax.
 type bill struct{ lines, taxes []tariff.Line }
 
-func (b *bill) add(kind tariff.LineKind, name string, a Amount) {
+func (b *bill) add(kind tariff.LineKind, name string, a wire.Amount) {
 	if a.Amount != 0 {
 		b.lines = append(b.lines, tariff.Line{Kind: kind, Name: name, Amount: money.Amount(a.Amount)})
 	}
@@ -127,19 +130,19 @@ func (b *bill) add(kind tariff.LineKind, name string, a Amount) {
 	b.taxes[i].Amount += money.Amount(a.Tax)
 }
 
-func purchaseOf(r Receipt) vend.Purchase {
+func purchaseOf(r wire.Receipt) vend.Purchase {
 	p := vend.Purchase{Meter: onlineMeter(r.Meter, r.Customer), Online: ledger.Online{
 		Utility: cut(r.Utility.Name, textMax), Address: cut(r.Utility.Address, textMax),
 		TaxNumber: cut(r.Utility.VATNumber, textMax), Invoice: cut(r.VATInvoice, textMax),
 	}}
 	if k, to := r.Meter.KeyChange, r.Meter; k != nil {
 		to.SGC, to.KRN, to.TI = cmp.Or(k.SGC, to.SGC), cmp.Or(k.KRN, to.KRN), cmp.Or(k.TI, to.TI)
-		p.To = to.config()
+		p.To = configOf(to)
 	}
 	var b bill
 	for _, t := range r.Tokens {
-		p.Tokens = append(p.Tokens, t.entry())
-		if t.Type != TokenRefund { // Its worth is the utility's gift, and no part of the payment.
+		p.Tokens = append(p.Tokens, tokenOf(t))
+		if t.Type != wire.TokenRefund { // Its worth is the utility's gift, and no part of the payment.
 			b.add(tariff.Energy, "Energy", t.Amount)
 		}
 	}
@@ -167,14 +170,15 @@ func purchaseOf(r Receipt) vend.Purchase {
 }
 
 // receiptOf describes a sale that the box vended itself.
-func (c *Client) receiptOf(m vend.MeterRef, e *ledger.Entry) Receipt {
+func receiptOf(m vend.MeterRef, e *ledger.Entry, currency string) wire.Receipt {
 	s := e.Sale
-	r := Receipt{Meter: meterOf(m), Customer: Customer{LastName: cut(s.Customer, 40), Address: cut(s.Address, 80)}, UtilityType: s.Resource.String()}
+	amount := func(minor int64) wire.Amount { return wire.Amount{Amount: minor, Currency: currency} }
+	r := wire.Receipt{Meter: meterOf(m), Customer: wire.Customer{LastName: cut(s.Customer, 40), Address: cut(s.Address, 80)}, UtilityType: s.Resource.String()}
 	r.Meter.Track2 = ""
-	types := map[ledger.TokenKind]TokenType{ledger.TokenCredit: TokenStandard, ledger.TokenFree: TokenFree, ledger.TokenKeyChange: TokenKeyChange}
+	types := map[ledger.TokenKind]wire.TokenType{ledger.TokenCredit: wire.TokenStandard, ledger.TokenFree: wire.TokenFree, ledger.TokenKeyChange: wire.TokenKeyChange}
 	for _, t := range s.Tokens {
-		token := Token{
-			Type: types[t.Kind], Units: json.Number(t.Units.Format(s.Resource)), Amount: c.amount(0),
+		token := wire.Token{
+			Type: types[t.Kind], Units: json.Number(t.Units.Format(s.Resource)), Amount: amount(0),
 			Token: t.Digits, Receipt: strconv.FormatUint(e.Receipt, 10),
 		}
 		if t.Kind == ledger.TokenCredit {
@@ -183,10 +187,10 @@ func (c *Client) receiptOf(m vend.MeterRef, e *ledger.Entry) Receipt {
 		r.Tokens = append(r.Tokens, token)
 	}
 	for _, l := range s.Lines {
-		charge := Charge{Amount: c.amount(int64(l.Amount)), Description: cut(l.Name, 40)}
+		charge := wire.Charge{Amount: amount(int64(l.Amount)), Description: cut(l.Name, 40)}
 		switch l.Kind {
 		case tariff.Arrears:
-			if charge.Balance = new(c.amount(0)); e.Usage != nil {
+			if charge.Balance = new(amount(0)); e.Usage != nil {
 				charge.Balance.Amount = int64(e.Usage.Arrears)
 			}
 			r.Debts = append(r.Debts, charge)

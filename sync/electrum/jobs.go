@@ -12,6 +12,7 @@ import (
 	"github.com/vendbox/vendbox/device/ledger"
 	"github.com/vendbox/vendbox/device/tariff"
 	"github.com/vendbox/vendbox/device/vend"
+	"github.com/vendbox/vendbox/sync/electrum/internal/wire"
 	"github.com/vendbox/vendbox/sync/link"
 	"github.com/vendbox/vendbox/sync/queue"
 )
@@ -24,10 +25,10 @@ const (
 
 // notes is what an advice needs of the exchange before it. It is stored.
 type notes struct {
-	Request    string      `json:"request,omitempty"` // Empty means the sale's own reference.
-	References []Reference `json:"references,omitempty"`
-	Reason     Reason      `json:"reason,omitempty"`
-	Declined   bool        `json:"declined,omitempty"` // The service has said that it charged nothing.
+	Request    string           `json:"request,omitempty"` // Empty means the sale's own reference.
+	References []wire.Reference `json:"references,omitempty"`
+	Reason     wire.Reason      `json:"reason,omitempty"`
+	Declined   bool             `json:"declined,omitempty"` // The service has said that it charged nothing.
 }
 
 func (n notes) followUp(kind string) vend.FollowUp {
@@ -40,12 +41,12 @@ func unsettled(err error) bool {
 }
 
 func isType(err error, errorType string) bool {
-	e, ok := errors.AsType[*Error](err)
+	e, ok := errors.AsType[*wire.Error](err)
 	return ok && e.Type == errorType
 }
 
 func hasStatus(err error, status int) bool {
-	e, ok := errors.AsType[*Error](err)
+	e, ok := errors.AsType[*wire.Error](err)
 	return ok && e.Status == status
 }
 
@@ -84,7 +85,7 @@ func (p *Provider) purchase(ctx context.Context, job vend.Job) error {
 	if first {
 		send = p.client().Purchase
 	}
-	r, err := send(ctx, Purchase{ID: job.Key, Time: job.Created, Meter: meterOf(job.Meter), Amount: int64(job.Amount)})
+	r, err := send(ctx, wire.Purchase{ID: job.Key, Time: job.Created, Meter: meterOf(job.Meter), Amount: int64(job.Amount)})
 	switch {
 	case err == nil:
 		return p.purchased(job, r)
@@ -96,10 +97,10 @@ func (p *Provider) purchase(ctx context.Context, job vend.Job) error {
 		return fmt.Errorf("asking whether the purchase went through: %w", err)
 	}
 	// The original may yet arrive and be served, which the reversal forestalls.
-	return p.box.Declined(job, refused(err), notes{Reason: ReasonTimeout, Declined: true}.followUp(vend.JobReverse))
+	return p.box.Declined(job, refused(err), notes{Reason: wire.ReasonTimeout, Declined: true}.followUp(vend.JobReverse))
 }
 
-func (p *Provider) purchased(job vend.Job, r Receipt) error {
+func (p *Provider) purchased(job vend.Job, r wire.Receipt) error {
 	bought, n := purchaseOf(r), notes{References: r.References}
 	itemised := (&ledger.Sale{Lines: bought.Lines}).Total()
 	// With no token the payment stands only if debts and charges took all of it.
@@ -110,7 +111,7 @@ func (p *Provider) purchased(job vend.Job, r Receipt) error {
 	if job.Amount == 0 {
 		cause = tariff.ErrNoFreeUnits
 	}
-	n.Reason = ReasonCancelled
+	n.Reason = wire.ReasonCancelled
 	return p.box.Declined(job, fmt.Errorf("%w: its answer held no token, so the purchase is reversed", cause), n.followUp(vend.JobReverse))
 }
 
@@ -133,7 +134,7 @@ func (p *Provider) keyChange(ctx context.Context, job vend.Job) error {
 		got := purchaseOf(r)
 		got.Online.Reference = id
 		return p.box.Purchased(job, got, notes{Request: id, References: r.References}.followUp(jobConfirmKeyChange))
-	case errors.Is(err, link.ErrUnknown) || isType(err, typeDuplicate) || (!first && unsettled(err)):
+	case errors.Is(err, link.ErrUnknown) || isType(err, wire.TypeDuplicate) || (!first && unsettled(err)):
 		return fmt.Errorf("asking for key change tokens: %w", err)
 	case first:
 		return p.box.Declined(job, refused(err))
@@ -142,7 +143,7 @@ func (p *Provider) keyChange(ctx context.Context, job vend.Job) error {
 }
 
 func (p *Provider) advise(ctx context.Context, job vend.Job) error {
-	n := notes{Reason: ReasonTimeout} // Of a reversal that a manager caused.
+	n := notes{Reason: wire.ReasonTimeout} // Of a reversal that a manager caused.
 	if len(job.Notes) > 0 {
 		if err := json.Unmarshal(job.Notes, &n); err != nil {
 			return queue.Stuck(fmt.Errorf("its notes cannot be read: %w", err))
@@ -155,9 +156,9 @@ func (p *Provider) advise(ctx context.Context, job vend.Job) error {
 		}
 		n.Request = e.Sale.Online.Reference
 	}
-	a := Advice{
+	a := wire.Advice{
 		ID: job.Key, Time: job.Created, References: n.References,
-		Request: Purchase{ID: n.Request, Meter: meterOf(job.Meter), Amount: int64(job.Amount)},
+		Request: wire.Purchase{ID: n.Request, Meter: meterOf(job.Meter), Amount: int64(job.Amount)},
 	}
 	var err error
 	switch c := p.client(); {
@@ -166,9 +167,9 @@ func (p *Provider) advise(ctx context.Context, job vend.Job) error {
 	case job.Kind == jobConfirmKeyChange:
 		err = c.ConfirmKeyChange(ctx, a)
 	case job.Tender == ledger.Cash:
-		err = c.Confirm(ctx, a, TenderCash)
+		err = c.Confirm(ctx, a, wire.TenderCash)
 	default:
-		err = c.Confirm(ctx, a, TenderOther)
+		err = c.Confirm(ctx, a, wire.TenderOther)
 	}
 	return p.delivered(job, err)
 }
@@ -199,13 +200,13 @@ func (p *Provider) reversed(job vend.Job, n notes, err error) error {
 
 func (p *Provider) reportFault(ctx context.Context, job vend.Job) error {
 	f := job.Fault
-	ticket, err := p.client().ReportFault(ctx, FaultReport{
+	ticket, err := p.client().ReportFault(ctx, wire.FaultReport{
 		ID: job.Key, Time: job.Created, Meter: meterOf(job.Meter), Type: f.Type, Contact: f.Contact, Description: f.Description,
 	})
 	switch {
 	case err == nil:
 		return p.box.FinishJob(job, "the utility's reference is "+ticket.Reference)
-	case isType(err, typeDuplicate):
+	case isType(err, wire.TypeDuplicate):
 		return p.box.FinishJob(job, "the utility has the report, but its reference was lost on the way")
 	case unsettled(err) || hasStatus(err, http.StatusServiceUnavailable):
 		return err
@@ -219,6 +220,5 @@ func (p *Provider) announce(ctx context.Context, job vend.Job) error {
 	if err != nil {
 		return err
 	}
-	c := p.client()
-	return p.delivered(job, c.Announce(ctx, job.Key, e.Time(), c.receiptOf(job.Meter, &e)))
+	return p.delivered(job, p.client().Announce(ctx, job.Key, e.Time(), receiptOf(job.Meter, &e, p.box.Currency().Numeric)))
 }

@@ -1,3 +1,5 @@
+// Package electrum buys tokens through the Electrum Prepaid Utility Service, in
+// the documented 1.0 form or in v3, for meters whose keys the box does not hold.
 package electrum
 
 import (
@@ -12,7 +14,21 @@ import (
 	"github.com/vendbox/vendbox/device/money"
 	"github.com/vendbox/vendbox/device/tariff"
 	"github.com/vendbox/vendbox/device/vend"
+	"github.com/vendbox/vendbox/sync/electrum/internal/wire"
 	"github.com/vendbox/vendbox/sync/link"
+)
+
+type (
+	// Version is a form of the interface. Its BasePath is how the service's URL usually ends.
+	Version = wire.Version
+	// Options says who is asking: the Version, and for v3 the institution, terminal and merchant.
+	Options = wire.Options
+)
+
+// The two forms.
+const (
+	V1 = wire.V1
+	V3 = wire.V3
 )
 
 // askMax bounds a question that costs nothing, since a buyer stands waiting for it.
@@ -26,19 +42,17 @@ type Provider struct {
 	box  *vend.Box
 }
 
-// NewProvider checks the options. Their currency is left to the box.
+// NewProvider checks the options.
 func NewProvider(l *link.Client, o Options) (*Provider, error) {
-	return &Provider{link: l, o: o}, o.check()
+	return &Provider{link: l, o: o}, o.Check()
 }
 
 // Attach names the box.
 func (p *Provider) Attach(box *vend.Box) { p.box = box }
 
 // client is made afresh, as a box whose store is at fault learns its currency only once restored.
-func (p *Provider) client() *Client {
-	c := &Client{link: p.link, o: p.o}
-	c.o.Currency = p.box.Currency().Numeric
-	return c
+func (p *Provider) client() *wire.Client {
+	return wire.NewClient(p.link, p.o, p.box.Currency().Numeric)
 }
 
 // Name is how the ledger and slips name the service.
@@ -54,7 +68,7 @@ func (p *Provider) Lookup(ctx context.Context, m vend.MeterRef) (vend.OnlineMete
 	ctx, cancel := context.WithTimeout(ctx, askMax)
 	defer cancel()
 	a, err := p.client().Lookup(ctx, p.box.Now(), meterOf(m))
-	if e, ok := errors.AsType[*Error](err); ok && e.Status == http.StatusBadRequest && e.Type == "" {
+	if e, ok := errors.AsType[*wire.Error](err); ok && e.Status == http.StatusBadRequest && e.Type == "" {
 		return vend.OnlineMeter{}, fmt.Errorf("%w: %w", vend.ErrUnknownMeter, err) // 1.0 gives no reason.
 	} else if err != nil {
 		return vend.OnlineMeter{}, refused(err)
@@ -68,8 +82,8 @@ func (p *Provider) Lookup(ctx context.Context, m vend.MeterRef) (vend.OnlineMete
 func (p *Provider) Trial(ctx context.Context, m vend.MeterRef, amount money.Amount) (vend.Purchase, error) {
 	ctx, cancel := context.WithTimeout(ctx, askMax)
 	defer cancel()
-	r, err := p.client().Trial(ctx, Purchase{ID: uuid.NewString(), Time: p.box.Now(), Meter: meterOf(m), Amount: int64(amount)})
-	if e, answered := errors.AsType[*Error](err); err != nil && (!answered || e.open || !e.declines()) {
+	r, err := p.client().Trial(ctx, wire.Purchase{ID: uuid.NewString(), Time: p.box.Now(), Meter: meterOf(m), Amount: int64(amount)})
+	if e, answered := errors.AsType[*wire.Error](err); err != nil && (!answered || errors.Is(err, link.ErrUnknown) || !e.Declines()) {
 		return vend.Purchase{}, fmt.Errorf("%w: no trial was made: %w", vend.ErrUnsupported, err)
 	}
 	return purchaseOf(r), refused(err)
@@ -85,7 +99,7 @@ func (p *Provider) Reprint(ctx context.Context, m vend.MeterRef) (vend.Purchase,
 
 // refused names, in vend's terms, the failure of a request that left nothing owing.
 func refused(err error) error {
-	e, answered := errors.AsType[*Error](err)
+	e, answered := errors.AsType[*wire.Error](err)
 	switch {
 	case err == nil:
 		return nil
@@ -108,7 +122,7 @@ func refused(err error) error {
 		kind = tariff.ErrNoFreeUnits
 	case e.Type == "FUNCTION_NOT_SUPPORTED", e.Status == http.StatusNotImplemented:
 		kind = vend.ErrUnsupported
-	case e.Status == http.StatusServiceUnavailable, e.Type == typeDuplicate:
+	case e.Status == http.StatusServiceUnavailable, e.Type == wire.TypeDuplicate:
 		kind = vend.ErrOffline
 	}
 	return fmt.Errorf("%w: %w", kind, err)

@@ -30,13 +30,11 @@ const (
 	reasonMax = 255
 )
 
-// The fault numbers that the interface document shows. Others exist.
+// The fault numbers that change what the box does.
 const (
-	FaultDuplicate   = "7"
-	FaultNoResponse  = "9"
-	FaultNotReceived = "38"
-	FaultInvalidPIN  = "82"
-	FaultReserved    = "91"
+	faultDuplicate   = "7"
+	faultNotReceived = "38"
+	faultInvalidPIN  = "82"
 )
 
 // Fault is a reply with hasFault set.
@@ -140,7 +138,7 @@ func (c *Client) Redeem(ctx context.Context, q Request) (Redemption, error) {
 	return r.redemption(), err
 }
 
-// Advice asks what became of the Redeem that carried msgID. FaultNotReceived
+// Advice asks what became of the Redeem that carried msgID. "Not received"
 // counts as unknown, since the original may still be on its way: how long to
 // wait for it is the caller's choice.
 func (c *Client) Advice(ctx context.Context, msgID string) (Redemption, error) {
@@ -257,7 +255,7 @@ func read(reply link.Reply, q request) (response, error) {
 			Status: reply.Status, Number: r.FaultNumber,
 			Description: longNumber.ReplaceAllString(r.FaultDesc, "***"), Message: longNumber.ReplaceAllString(r.FaultMsg, "***"),
 			open: r.FaultALR || reply.Status >= 500 || (advice && !original) ||
-				r.FaultNumber == FaultDuplicate || r.FaultNumber == FaultNotReceived,
+				r.FaultNumber == faultDuplicate || r.FaultNumber == faultNotReceived,
 		}
 	}
 	if reply.Status != http.StatusOK || !r.Amount.given {

@@ -17,20 +17,20 @@ import (
 	"github.com/vendbox/vendbox/sync/queue"
 )
 
-// transitMax is how long the service must go on saying that it never got a
-// redemption before that is believed.
-const transitMax = 90 * time.Second
-
 // Vouchers is the box's vend.VoucherService, and the queue's handler for
 // vend.ServiceVouchers. Give it to vend.Open, then Attach the box.
 type Vouchers struct {
+	// Transit is the longest that the network may hold a request. The service must go
+	// on saying for that long that it never got a redemption before that is believed.
+	Transit time.Duration
+
 	client  *Client
 	box     *vend.Box
 	missing sync.Map // A job's key to when Advice first said "not received". A restart only lengthens the wait.
 }
 
 // NewVouchers returns the service over a client.
-func NewVouchers(c *Client) *Vouchers { return &Vouchers{client: c} }
+func NewVouchers(c *Client) *Vouchers { return &Vouchers{Transit: 90 * time.Second, client: c} }
 
 // Attach names the box. Vouchers are in rand, so it refuses one whose currency is not at par.
 func (v *Vouchers) Attach(box *vend.Box) error {
@@ -96,10 +96,10 @@ func (v *Vouchers) Handle(ctx context.Context, job vend.Job) error {
 
 func (v *Vouchers) advise(ctx context.Context, job vend.Job) error {
 	r, err := v.client.Advice(ctx, job.Key)
-	if f, ok := errors.AsType[*Fault](err); ok && f.Number == FaultNotReceived {
+	if f, ok := errors.AsType[*Fault](err); ok && f.Number == faultNotReceived {
 		since, _ := v.missing.LoadOrStore(job.Key, time.Now())
-		if left := transitMax - time.Since(since.(time.Time)); left > 0 {
-			return queue.After(min(left, transitMax/6), fmt.Errorf("the redemption may still be on its way: %w", err))
+		if left := v.Transit - time.Since(since.(time.Time)); left > 0 {
+			return queue.After(min(left, v.Transit/6), fmt.Errorf("the redemption may still be on its way: %w", err))
 		}
 		v.missing.Delete(job.Key)
 		return v.box.Declined(job, unspent(vend.ErrOffline, "the request never arrived"))
@@ -112,7 +112,7 @@ func (v *Vouchers) conclude(ctx context.Context, job vend.Job, r Redemption, err
 		return fmt.Errorf("asking whether the voucher was redeemed: %w", err)
 	}
 	v.missing.Delete(job.Key)
-	if f, ok := errors.AsType[*Fault](err); ok && f.Number == FaultInvalidPIN {
+	if f, ok := errors.AsType[*Fault](err); ok && f.Number == faultInvalidPIN {
 		return v.box.Declined(job, fmt.Errorf("%w: %w", vend.ErrVoucherInvalid, err))
 	} else if err != nil {
 		return v.box.Declined(job, fmt.Errorf("%w: %w", vend.ErrDeclined, err))

@@ -1,4 +1,4 @@
-package electrum
+package wire
 
 import (
 	"cmp"
@@ -73,7 +73,7 @@ func cut(s string, characters int) string { return fmt.Sprintf("%.*s", character
 
 func stamp(t time.Time) string { return t.UTC().Format("2006-01-02T15:04:05.000Z") }
 
-func (c *Client) amount(minor int64) Amount { return Amount{Amount: minor, Currency: c.o.Currency} }
+func (c *Client) amount(minor int64) Amount { return Amount{Amount: minor, Currency: c.currency} }
 
 func (c *Client) ownReference(id string) []Reference {
 	return []Reference{{Institution: c.o.InstitutionID, Transaction: id}}

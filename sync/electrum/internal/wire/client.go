@@ -1,10 +1,10 @@
-// Package electrum buys tokens through the Electrum Prepaid Utility Service, in
-// the documented 1.0 form or in v3, for meters whose keys the box does not hold.
+// Package wire is the client of the Electrum Prepaid Utility Service, in the
+// documented 1.0 form or in v3.
 //
 // An error from Client that wraps link.ErrUnknown leaves the request open: a
 // purchase then calls for Retry, and an advice for the same advice again. One
 // that wraps link.ErrNotSent changed nothing. Any other is final.
-package electrum
+package wire
 
 import (
 	"cmp"
@@ -43,10 +43,9 @@ func (v Version) BasePath() string {
 // ErrNeedsV3 is returned for an operation that 1.0 lacks.
 var ErrNeedsV3 = errors.New("electrum: version 1.0 has no such operation")
 
-// Options says who is asking. 1.0 needs only Version and Currency.
+// Options says who is asking. 1.0 needs only Version.
 type Options struct {
-	Version  Version
-	Currency string // ISO 4217 numeric
+	Version Version
 
 	InstitutionID, InstitutionName string
 	TerminalID                     string // 8 characters
@@ -58,19 +57,18 @@ type Options struct {
 
 // Client calls the service as one terminal.
 type Client struct {
-	link *link.Client
-	o    Options
+	link     *link.Client
+	o        Options
+	currency string // ISO 4217 numeric
 }
 
-// NewClient checks the options against the interface's limits.
-func NewClient(l *link.Client, o Options) (*Client, error) {
-	if !digits(o.Currency, 3) {
-		return nil, fmt.Errorf("electrum: currency %q is not a three-digit ISO 4217 number", o.Currency)
-	}
-	return &Client{link: l, o: o}, o.check()
+// NewClient takes options that have passed [Options.Check].
+func NewClient(l *link.Client, o Options, currency string) *Client {
+	return &Client{link: l, o: o, currency: currency}
 }
 
-func (o Options) check() error {
+// Check holds the options to the interface's limits.
+func (o Options) Check() error {
 	switch {
 	case o.Version != V1 && o.Version != V3:
 		return fmt.Errorf(`electrum: version %q is not "1.0" or "3"`, o.Version)
@@ -105,7 +103,7 @@ func (c *Client) Purchase(ctx context.Context, p Purchase) (Receipt, error) {
 	r, err := c.receipt(ctx, "/tokenPurchases/"+p.ID, c.purchase(p))
 	// A request doubled on its way is refused as a duplicate of itself, though
 	// tokens were issued. 1.0 names no reasons, so any refusal may be that one.
-	if e, ok := errors.AsType[*Error](err); ok && (e.Type == typeDuplicate || (e.Status == 400 && e.Type == "")) {
+	if e, ok := errors.AsType[*Error](err); ok && (e.Type == TypeDuplicate || (e.Status == 400 && e.Type == "")) {
 		e.open = true
 	}
 	return r, err
@@ -119,7 +117,7 @@ func (c *Client) Retry(ctx context.Context, p Purchase) (Receipt, error) {
 		path = "/tokenPurchases/" + p.ID + "/retries/" + uuid.NewString()
 	}
 	r, err := c.receipt(ctx, path, c.purchase(p))
-	if e, ok := errors.AsType[*Error](err); ok && !e.declines() {
+	if e, ok := errors.AsType[*Error](err); ok && !e.Declines() {
 		e.open = true
 	}
 	return r, err
@@ -136,7 +134,7 @@ func (c *Client) Trial(ctx context.Context, p Purchase) (Receipt, error) {
 	for i := range r.Tokens {
 		r.Tokens[i].Token = ""
 	}
-	return r, cmp.Or(err, r.checkAmounts(c.o.Currency))
+	return r, cmp.Or(err, r.checkAmounts(c.currency))
 }
 
 // Confirm says that a purchase was paid for and its tokens issued.

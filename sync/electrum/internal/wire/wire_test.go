@@ -1,4 +1,4 @@
-package electrum
+package wire
 
 import (
 	"encoding/json"
@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"reflect"
 	"regexp"
+	"strings"
 	"testing"
 	"time"
 
@@ -43,14 +44,14 @@ func connect(t testing.TB, v Version, service http.Handler) (*Client, *linksim.N
 	if err != nil {
 		t.Fatal(err)
 	}
-	c, err := NewClient(l, Options{
-		Version: v, Currency: "710", InstitutionID: "1234", TerminalID: "TILL0001", MerchantID: "000000000000042", MerchantType: "4900",
+	o := Options{
+		Version: v, InstitutionID: "1234", TerminalID: "TILL0001", MerchantID: "000000000000042", MerchantType: "4900",
 		MerchantName: "Corner Bakery and General Dealer", City: "Pietermaritzburg", Region: "KZ", Country: "ZA",
-	})
-	if err != nil {
+	}
+	if err := o.Check(); err != nil {
 		t.Fatal(err)
 	}
-	return c, network
+	return NewClient(l, o, "710"), network
 }
 
 func answering(t testing.TB, v Version, status int, body string) *Client {
@@ -208,4 +209,20 @@ func TestWhatEachReplySettles(t *testing.T) {
 			t.Errorf("%s %d %.80s: %v", e.v, e.status, e.body, got)
 		}
 	}
+}
+
+func FuzzReceipt(f *testing.F) {
+	f.Add([]byte(reply10))
+	f.Add([]byte(reply3))
+	f.Fuzz(func(t *testing.T, body []byte) {
+		var r Receipt
+		if read(link.Reply{Status: 201, Body: body}, request{MeterID: "TST001"}, &r) != nil || r.check("710") != nil {
+			return
+		}
+		for _, token := range r.Tokens {
+			if strings.Trim(token.Token, " -") == "" {
+				t.Errorf("accepted %+v", token)
+			}
+		}
+	})
 }

@@ -1,4 +1,4 @@
-package electrum
+package wire
 
 import (
 	"encoding/json"

@@ -1,4 +1,4 @@
-package electrum
+package wire
 
 import (
 	"bytes"
@@ -15,9 +15,8 @@ import (
 	"github.com/vendbox/vendbox/sync/link"
 )
 
-const (
-	typeDuplicate = "DUPLICATE_RECORD"
-)
+// TypeDuplicate is the Error.Type of a request whose id the service has seen.
+const TypeDuplicate = "DUPLICATE_RECORD"
 
 // Error is a reply that is not a success.
 type Error struct {
@@ -38,11 +37,11 @@ func (e *Error) Error() string {
 // Is matches link.ErrUnknown when the reply does not settle the request.
 func (e *Error) Is(target error) bool { return e.open && target == link.ErrUnknown }
 
-// declines tells a verdict on the purchase from a refusal to hear a retry of
+// Declines tells a verdict on the purchase from a refusal to hear a retry of
 // it, which says nothing of whether the original was charged.
-func (e *Error) declines() bool {
+func (e *Error) Declines() bool {
 	return e.Status == http.StatusBadRequest && !slices.Contains([]string{
-		typeDuplicate, "FORMAT_ERROR", "FUNCTION_NOT_SUPPORTED", "TRANSACTION_NOT_SUPPORTED", "GENERAL_ERROR",
+		TypeDuplicate, "FORMAT_ERROR", "FUNCTION_NOT_SUPPORTED", "TRANSACTION_NOT_SUPPORTED", "GENERAL_ERROR",
 		"ROUTING_ERROR", "UPSTREAM_UNAVAILABLE", "SYSTEM_MALFUNCTION", "INVALID_MERCHANT",
 	}, e.Type)
 }
@@ -91,7 +90,7 @@ func refusal(reply link.Reply) error {
 func (c *Client) tell(ctx context.Context, path string, q request) error {
 	reply, err := c.post(ctx, path, q)
 	if e, ok := errors.AsType[*Error](err); ok {
-		if e.Status == http.StatusBadRequest && e.Type == typeDuplicate {
+		if e.Status == http.StatusBadRequest && e.Type == TypeDuplicate {
 			return nil // an earlier copy arrived
 		}
 		e.open = e.open || !slices.Contains([]int{400, 404, 501}, e.Status)
@@ -142,7 +141,7 @@ func (c *Client) receipt(ctx context.Context, path string, q request) (Receipt, 
 	if err := c.ask(ctx, path, q, &r); err != nil {
 		return Receipt{}, err
 	}
-	if err := r.check(c.o.Currency); err != nil {
+	if err := r.check(c.currency); err != nil {
 		return Receipt{}, fmt.Errorf("%w: the reply has %w", link.ErrUnknown, err)
 	}
 	return r, nil
