@@ -85,6 +85,7 @@ func TestSTSVendRefusals(t *testing.T) {
 		{"POST QueryTx", "", 405, "GET"},
 		{"POST VendCredit.json", good, 415, ".ini"},
 		{"POST VendCredit/more", good, 400, "path"},
+		{"POST VendCredit.ini/more", good, 400, "path"},
 		{"GET Meter", "", 400, "meter number"},
 		{"GET Meter/000000000000", "", 400, "12 digits"},
 		{"POST VendCredit", `{"value": 100}`, 400, "form-encoded"},

@@ -10,9 +10,11 @@ import (
 	"reflect"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/go-chi/chi/v5"
 
+	"github.com/vendbox/vendbox/device/money"
 	"github.com/vendbox/vendbox/sts"
 	"github.com/vendbox/vendbox/web/internal/door"
 )
@@ -26,7 +28,10 @@ func decode[T any](r *http.Request) (v T, err error) {
 	if err != nil {
 		return v, err
 	}
-	body = bytes.TrimPrefix(body, []byte("\ufeff"))
+	if !utf8.Valid(body) {
+		// Package json would blot out the odd bytes, and two ids could become one.
+		return v, door.Invalid("the body is not UTF-8")
+	}
 	d := json.NewDecoder(bytes.NewReader(body))
 	d.DisallowUnknownFields()
 	if err := d.Decode(&v); err != nil {
@@ -74,6 +79,9 @@ func explainJSON(err error) error {
 			want = "true or false"
 		case reflect.Struct:
 			want = "an object"
+		}
+		if wrong.Type == reflect.TypeFor[money.Amount]() {
+			want = "a whole number of minor units, with no point or quotes: 50.00 is 5000"
 		}
 		return door.Invalid("field %s must be %s", wrong.Field, want)
 	}

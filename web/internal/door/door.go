@@ -3,12 +3,15 @@
 package door
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"strconv"
+
+	"golang.org/x/text/encoding/unicode"
 
 	"github.com/vendbox/vendbox/device/vend"
 )
@@ -66,12 +69,18 @@ func Explain(err error) Problem {
 }
 
 // Body reads a request's whole body. One that was cut short is the client's fault.
+// A byte order mark, as Windows tools write one, is followed and dropped.
 func Body(r *http.Request) ([]byte, error) {
 	body, err := io.ReadAll(r.Body)
-	if _, tooBig := errors.AsType[*http.MaxBytesError](err); err != nil && !tooBig {
+	if _, tooBig := errors.AsType[*http.MaxBytesError](err); tooBig {
+		return nil, err
+	} else if err != nil {
 		return nil, Invalid("the request did not arrive whole")
 	}
-	return body, err
+	if !bytes.HasPrefix(body, []byte{0xff, 0xfe}) && !bytes.HasPrefix(body, []byte{0xfe, 0xff}) {
+		return bytes.TrimPrefix(body, []byte("\ufeff")), nil
+	}
+	return unicode.UTF16(unicode.LittleEndian, unicode.ExpectBOM).NewDecoder().Bytes(body)
 }
 
 // Write sends a whole answer, with its length: some tills cannot read chunks.

@@ -54,7 +54,7 @@ func vendCredit2(c *call) (record, error) {
 // credit makes the sale, or for a trial imagines it.
 func (c *call) credit(oneToken bool) (e *ledger.Entry, description string, err error) {
 	order := vend.Order{
-		Meter: c.required("meterId"), Amount: c.minorUnits("value"), ID: c.messageID(),
+		Meter: c.meterID(), Amount: c.minorUnits("value"), ID: c.messageID(),
 		Net: true, OneToken: oneToken,
 	}
 	subclass := c.integer("subclass", autoSubclass, int64(sts.TimeCurrency))

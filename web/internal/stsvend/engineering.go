@@ -22,7 +22,7 @@ const keyChangeDescription = "Tech - KeyChange"
 
 // visit gives the service's name as the reason, since the API has no field for one.
 func (c *call) visit(service string) vend.Visit {
-	return vend.Visit{Meter: c.required("meterId"), ID: c.messageID(), Reason: service + " through " + Path}
+	return vend.Visit{Meter: c.meterID(), ID: c.messageID(), Reason: service + " through " + Path}
 }
 
 // vendMse ignores parameters that it does not know, as one client sends a value.

@@ -11,9 +11,12 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/shopspring/decimal"
+	"golang.org/x/text/encoding/charmap"
 
+	"github.com/vendbox/vendbox/sts"
 	"github.com/vendbox/vendbox/web/internal/door"
 )
 
@@ -32,7 +35,7 @@ func readForm(r *http.Request) (*form, error) {
 	}
 	f := &form{values: map[string]string{}}
 	f.parse(r.URL.RawQuery)
-	text := strings.TrimSpace(strings.TrimPrefix(string(body), "\ufeff"))
+	text := strings.TrimSpace(string(body))
 	switch kind, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); {
 	case text == "":
 	case kind == "multipart/form-data":
@@ -74,6 +77,9 @@ func (f *form) parseMultipart(r *http.Request, body []byte) {
 }
 
 func (f *form) set(name, value string) {
+	if !utf8.ValidString(value) { // Older tills send the Windows code page, and do not say so.
+		value, _ = charmap.Windows1252.NewDecoder().String(value) // Every byte has a meaning there.
+	}
 	if name = strings.ToLower(strings.TrimSpace(name)); name == "messageld" { // As the document misprints it.
 		name = "messageid"
 	}
@@ -111,6 +117,16 @@ func (f *form) required(name string) string {
 		f.fail("parameter %s is missing", name)
 	}
 	return value
+}
+
+// meterID refuses what is not an STS meter. The box would take it for an online
+// provider's own id and ask there, though this API cannot sell to one.
+func (f *form) meterID() string {
+	id := f.required("meterId")
+	if _, err := sts.ParseMeterID(id); err != nil {
+		f.fail("meterId: %v", err)
+	}
+	return id
 }
 
 func (f *form) integer(name string, least, most int64) int64 {

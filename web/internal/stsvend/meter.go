@@ -19,6 +19,9 @@ const (
 )
 
 func getMeter(c *call) (record, error) {
+	if _, err := sts.ParseMeterID(c.meter); err != nil {
+		return nil, err
+	}
 	m, err := c.box.Meter(c.who, c.meter)
 	if err != nil {
 		return nil, err

@@ -59,6 +59,9 @@ func New(box *vend.Box, log *slog.Logger) http.Handler { return handler{box, log
 func (h handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	suffix := path.Ext(r.URL.Path)
 	name, meter, nested := strings.Cut(strings.TrimPrefix(strings.TrimSuffix(r.URL.Path, suffix), Path+"/"), "/")
+	if nested { // As in VendCredit.ini/more, which is a service with a bad path.
+		name = strings.TrimSuffix(name, path.Ext(name))
+	}
 	s, found := services[name]
 	if suffix == "" {
 		suffix = s.format
