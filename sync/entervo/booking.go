@@ -21,6 +21,8 @@ const (
 	// rowsMax ends a run of corrections that are themselves being doubled.
 	rowsMax           = 12
 	cachedInvoicesMax = 64
+	cachedListsMax    = 16
+	listFresh         = time.Minute
 )
 
 // posting is what a job remembers of its last POST.
@@ -75,7 +77,7 @@ func (a *Accounts) book(ctx context.Context, job vend.Job, sale Sale) error {
 		if !job.Tried.IsZero() || last.Rows > 0 {
 			sale.Article = cmp.Or(last.Article, sale.Article)
 		}
-		held, err := a.readBack(ctx, sale)
+		held, err := a.readBack(ctx, sale, job.Tried.IsZero() && len(job.Notes) == 0)
 		if err != nil {
 			return err
 		}
@@ -145,20 +147,26 @@ func (a *Accounts) doubt(sale Sale, format string, args ...any) error {
 func (a *Accounts) display(c Cents) string { return a.box.Currency().Display(money.Amount(c)) }
 
 // readBack finds a sale in the list of open sales and on invoices.
-func (a *Accounts) readBack(ctx context.Context, sale Sale) (tally, error) {
+//
+// A sale that this store has never sent can be there only from before a restore,
+// and so before any list that this run has read. A backlog then costs one
+// reading of the list for each sale, not two.
+func (a *Accounts) readBack(ctx context.Context, sale Sale, neverSent bool) (tally, error) {
 	// A day's margin each way, as the service's calendar may be another zone's.
 	// exported=0 would move the marker of whoever else reads these sales.
 	days := Period{DateOf(sale.SellTime.AddDate(0, 0, -1)), DateOf(sale.SellTime.AddDate(0, 0, 1))}
+	id := listID{ConsumerID{sale.Contract, sale.Consumer}, days}
 	open := func() (t tally, err error) {
-		rows, err := persist(ctx, func() ([]Sale, error) {
-			return a.client.ConsumerSales(ctx, ConsumerID{sale.Contract, sale.Consumer}, SaleQuery{Period: days, Exported: new(-1)})
-		})
+		rows, err := a.openSales(ctx, id)
 		t.add(sale, rows)
 		return t, err
 	}
-	listed, err := open()
-	if err != nil || listed.net == sale.Total {
-		return listed, err
+	var listed tally
+	if !neverSent || !a.latelyWithout(id, sale) {
+		var err error
+		if listed, err = open(); err != nil || listed.net == sale.Total {
+			return listed, err
+		}
 	}
 	// Invoices come second, so that a sale invoiced between the two reads is
 	// seen twice rather than never.
@@ -203,6 +211,44 @@ func (t *tally) add(sale Sale, rows []Sale) {
 			}
 		}
 	}
+}
+
+type listID struct {
+	consumer ConsumerID
+	days     Period
+}
+
+// reading is a list of open sales as it once stood.
+type reading struct {
+	rows []Sale
+	at   time.Time
+}
+
+func (a *Accounts) openSales(ctx context.Context, id listID) ([]Sale, error) {
+	began := time.Now()
+	rows, err := persist(ctx, func() ([]Sale, error) {
+		return a.client.ConsumerSales(ctx, id.consumer, SaleQuery{Period: id.days, Exported: new(-1)})
+	})
+	if err != nil {
+		return nil, err
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if _, known := a.lists[id]; !known && len(a.lists) >= cachedListsMax {
+		clear(a.lists)
+	}
+	a.lists[id] = reading{rows, began}
+	return rows, nil
+}
+
+// latelyWithout reports whether a recent reading of the list had no trace of sale.
+func (a *Accounts) latelyWithout(id listID, sale Sale) bool {
+	a.mu.Lock()
+	last, known := a.lists[id]
+	a.mu.Unlock()
+	var t tally
+	t.add(sale, last.rows)
+	return known && time.Since(last.at) < listFresh && t == tally{}
 }
 
 type invoiceArticle struct{ invoice, article int64 }

@@ -39,7 +39,14 @@ func TestASaleMadeOfflineIsBookedLater(t *testing.T) {
 		if got := meter.Balance(sts.Electricity); got != 500 {
 			t.Errorf("the meter holds %d", got)
 		}
-		time.Sleep(48 * time.Hour)
+		time.Sleep(time.Hour)
+		s.stop() // Two days of tries at a dead network would only cost time.
+		time.Sleep(47 * time.Hour)
+		s.work()
+		time.Sleep(time.Hour) // Enough tries, on sales that are old enough, for a manager to be called if that were the rule.
+		if job := must(s.box.Jobs())[0]; job.Stuck {
+			t.Errorf("a dead network sent the sale to the manager: %s", job.Why)
+		}
 		s.holds(0, 0, 2)
 		s.network.Set(linksim.None)
 		time.Sleep(time.Minute)
@@ -90,6 +97,34 @@ func TestARestoredStoreDoesNotBookAgain(t *testing.T) {
 			t.Fatal(err)
 		}
 		s.holds(1, 5000, 0)
+	})
+}
+
+func TestABacklogReadsTheListOnceForEachSale(t *testing.T) {
+	inShop(t, func(t *testing.T, s *shop) {
+		const sales = 5
+		for range sales {
+			s.buys(card, 5000, nil)
+		}
+		// The last was booked before a restore, which the list that the others read must show.
+		last := must(s.box.Jobs())[sales-1]
+		booked := Sale{Contract: 2, Consumer: 1, Article: s.opts.Article, ArticleClass: s.opts.ArticleClass, Quantity: 1, Total: 5000, SellTime: Time{last.Booking.SellTime}}
+		must(s.office.CreateConsumerSales(t.Context(), ConsumerID{2, 1}, []Sale{booked}, SaleOptions{}))
+		readings := 0
+		s.intercept(func(w http.ResponseWriter, r *http.Request) {
+			if r.Method == http.MethodGet && strings.HasSuffix(r.URL.Path, "/sales") {
+				readings++
+			}
+			s.sim.ServeHTTP(w, r)
+		})
+		for range sales {
+			if err := s.try(); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if s.holds(sales, sales*5000, 0); readings != sales+1 {
+			t.Errorf("the list was read %d times", readings)
+		}
 	})
 }
 
