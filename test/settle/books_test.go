@@ -9,12 +9,13 @@ import (
 	"testing"
 	"time"
 
+	"github.com/vendbox/vendbox/device/accounts"
 	"github.com/vendbox/vendbox/device/ledger"
 	"github.com/vendbox/vendbox/device/money"
 	"github.com/vendbox/vendbox/device/vend"
 	"github.com/vendbox/vendbox/sts"
 	"github.com/vendbox/vendbox/sync/electrum"
-	"github.com/vendbox/vendbox/sync/entervo/entervosim"
+	"github.com/vendbox/vendbox/sync/entervo"
 	"github.com/vendbox/vendbox/sync/link/linksim"
 	"github.com/vendbox/vendbox/test/vendtest"
 )
@@ -25,6 +26,7 @@ const (
 	salesWanted  = 1000
 	faultPercent = 30
 	meterCount   = 40
+	cardCount    = 12
 )
 
 func TestAThousandSalesOverABadNetwork(t *testing.T) {
@@ -45,6 +47,12 @@ func badMonth(t *testing.T, r *rig) {
 		foreign, meters[number] = append(foreign, number), model
 	}
 	foreign = append(foreign, "TST010", "TST011")
+	holders, owner := make([]entervo.ConsumerID, cardCount), map[string]entervo.ConsumerID{}
+	card := func(n int) string { return fmt.Sprintf("7001%08d", n) }
+	for n := range holders {
+		contract := int64(2 + n%2)
+		holders[n] = entervo.ConsumerID{Contract: contract, Consumer: must(r.accounts.Enrol(t.Context(), accounts.Enrolment{Contract: contract, Name: "Flat", Card: card(n)}))}
+	}
 	for _, n := range r.networks() {
 		n.Random(dice.Uint64(), faultPercent)
 	}
@@ -59,7 +67,8 @@ func badMonth(t *testing.T, r *rig) {
 			prefix := []string{"5555", "5555", "5555", "5555", "2222", "3333", "1111"}[dice.IntN(7)]
 			o = voucher(o.ID, o.Meter, fmt.Sprintf("%s%07d", prefix, dice.IntN(1000)))
 		case 1:
-			o.Tender = vend.Tender{Type: ledger.Account, Card: entervosim.Card}
+			n := dice.IntN(cardCount)
+			o.Tender, owner[o.ID] = vend.Tender{Type: ledger.Account, Card: card(n)}, holders[n]
 		}
 		o.Collect, o.UseHeld = dice.IntN(2) == 0, dice.IntN(4) == 0
 		return o
@@ -105,7 +114,7 @@ func badMonth(t *testing.T, r *rig) {
 		}
 		return true
 	})
-	r.compareBooks(sales)
+	r.compareBooks(sales, owner)
 	r.compareMeters(meters)
 	for _, n := range r.networks() {
 		for f := linksim.Cut; f <= linksim.Late; f++ {
@@ -141,7 +150,8 @@ func (r *rig) finalSales() map[string]ledger.Entry {
 }
 
 // compareBooks matches each service's books to the ledger, line by line.
-func (r *rig) compareBooks(sales map[string]ledger.Entry) {
+// owner gives the cardholder of each sale on account.
+func (r *rig) compareBooks(sales map[string]ledger.Entry, owner map[string]entervo.ConsumerID) {
 	type book = map[string]int64
 	vouchers, purchases, bookings, events := book{}, book{}, book{}, book{}
 	for _, e := range sales {
@@ -161,7 +171,7 @@ func (r *rig) compareBooks(sales map[string]ledger.Entry) {
 			events[e.Meter]++
 		}
 		if e.Tender == ledger.Account {
-			bookings[fmt.Sprint("of ", int64(s.Tendered))]++
+			bookings[fmt.Sprint(owner[s.ID], " for ", int64(s.Tendered))]++
 		}
 	}
 	for _, v := range r.ravas.Books() {
@@ -180,10 +190,11 @@ func (r *rig) compareBooks(sales map[string]ledger.Entry) {
 	}
 	// A booking that the network doubled is put right by one of the opposite sign.
 	for _, b := range r.entervo.Sales() {
+		holder := entervo.ConsumerID{Contract: b.Contract, Consumer: b.Consumer}
 		if cents := int64(b.Total); cents > 0 {
-			bookings[fmt.Sprint("of ", cents)]--
+			bookings[fmt.Sprint(holder, " for ", cents)]--
 		} else {
-			bookings[fmt.Sprint("of ", -cents)]++
+			bookings[fmt.Sprint(holder, " for ", -cents)]++
 		}
 	}
 	for name, b := range map[string]book{"vouchers": vouchers, "purchases": purchases, "bookings": bookings, "events": events} {

@@ -154,7 +154,7 @@ func TestAnUnknownPurchaseIsNeverAlsoVendedHere(t *testing.T) {
 		r.electrumNet.Set(linksim.Cut)
 		r.sell(cash("s", number, 2000), ledger.Pending)
 		must(r.Register(vendtest.Manager(), vend.Registration{Meter: vendtest.NthMeter(3)})) // Now the box holds its key.
-		time.Sleep(72 * time.Hour)
+		time.Sleep(25 * time.Hour)                                                           // Past the day after which a job may go to the manager.
 		r.sell(cash("s", number, 2000), ledger.Pending)
 		r.electrumNet.Set(linksim.None)
 		if r.mustDrain(); r.sale("s").Sale.Online == nil || must(r.Books()).Float != vendtest.Float || len(r.electrum.Books().Sales) != 1 {

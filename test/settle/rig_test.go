@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"runtime/debug"
 	"strings"
 	"sync"
 	"testing"
@@ -50,9 +51,16 @@ type rig struct {
 
 	ravasNet, electrumNet, entervoNet *linksim.Network
 
-	setup   setup
-	stop    context.CancelFunc
-	running sync.WaitGroup
+	accounts *entervo.Accounts
+	setup    setup
+	stop     context.CancelFunc
+	running  sync.WaitGroup
+}
+
+// TestMain trades a few megabytes for the collector's share of the time.
+func TestMain(m *testing.M) {
+	debug.SetGCPercent(800)
+	m.Run()
 }
 
 func must[T any](v T, err error) T {
@@ -99,7 +107,8 @@ func newRig(t testing.TB, s setup) *rig {
 	}
 	r.ravasNet, r.electrumNet, r.entervoNet = distant(r.ravas), distant(r.electrum), distant(r.entervo)
 	r.Box = vendtest.New(t, vend.Options{NoSync: !s.durable, AccountAgeMax: 365 * 24 * time.Hour, Announce: s.events})
-	if err := r.boot().Refresh(context.Background()); err != nil {
+	r.boot()
+	if err := r.accounts.Refresh(context.Background()); err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(r.halt)
@@ -111,7 +120,7 @@ func (r *rig) networks() []*linksim.Network {
 }
 
 // boot opens the store with new handlers and a new worker, so that nothing in memory survives.
-func (r *rig) boot() *entervo.Accounts {
+func (r *rig) boot() {
 	dial := func(n *linksim.Network, path, user, password string) *link.Client {
 		return must(link.New(link.Options{URL: linksim.URL + path, User: user, Password: password, Dial: n.Dial}))
 	}
@@ -126,13 +135,12 @@ func (r *rig) boot() *entervo.Accounts {
 	if err := vouchers.Attach(box); err != nil {
 		r.t.Fatal(err)
 	}
-	accounts := entervo.NewAccounts(box, entervo.NewClient(dial(r.entervoNet, entervo.BasePath, entervosim.User, entervosim.Password)),
+	r.accounts = entervo.NewAccounts(box, entervo.NewClient(dial(r.entervoNet, entervo.BasePath, entervosim.User, entervosim.Password)),
 		entervo.Options{Article: entervosim.Article, ArticleClass: entervosim.ArticleClass})
-	worker := queue.New(box, map[string]queue.Handler{vend.ServiceVouchers: vouchers, vend.ServiceProvider: provider, vend.ServiceAccounts: accounts}, nil)
+	worker := queue.New(box, map[string]queue.Handler{vend.ServiceVouchers: vouchers, vend.ServiceProvider: provider, vend.ServiceAccounts: r.accounts}, nil)
 	var ctx context.Context
 	ctx, r.stop = context.WithCancel(context.Background())
 	r.running.Go(func() { worker.Run(ctx) })
-	return accounts
 }
 
 func (r *rig) halt() {
