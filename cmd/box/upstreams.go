@@ -75,6 +75,9 @@ func (b *Box) planVouchers() (err error) {
 		return err
 	}
 	b.upstreams.vouchers = ravas.NewVouchers(client)
+	if b.demo {
+		b.upstreams.vouchers.Transit = demoTransit
+	}
 	b.opts.Vouchers = b.upstreams.vouchers
 	return nil
 }

@@ -8,10 +8,12 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync"
+	"sync/atomic"
+	"time"
 
 	"github.com/vendbox/vendbox/device/config"
-	"github.com/vendbox/vendbox/device/durable"
 	"github.com/vendbox/vendbox/sync/electrum"
 	"github.com/vendbox/vendbox/sync/electrum/electrumsim"
 	"github.com/vendbox/vendbox/sync/link"
@@ -25,6 +27,10 @@ const (
 	demoTaughtMeter = "01000000057" // On one that it does, so one lookup is enough.
 )
 
+// demoTransit is short because the demo's network holds no request back. A
+// voucher sale that a kill cut short is then settled soon after the restart.
+const demoTransit = 2 * time.Second
+
 // simulator is a service whose books can be kept between runs of a demo.
 type simulator interface {
 	http.Handler
@@ -32,30 +38,63 @@ type simulator interface {
 	json.Unmarshaler
 }
 
+// simulatedBooks keeps a simulator's books in a file.
+type simulatedBooks struct {
+	service simulator
+	path    string
+	changes atomic.Uint64
+
+	mu    sync.Mutex
+	saved uint64 // How many of the changes are in the file.
+}
+
+func (s *simulatedBooks) load() error {
+	data, err := os.ReadFile(s.path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	return s.service.UnmarshalJSON(data)
+}
+
+// save returns once the file holds the caller's change. Callers who wait share
+// one write. It outlasts a killed process, and is not worth a flush to outlast
+// a power cut.
+func (s *simulatedBooks) save() error {
+	mine := s.changes.Add(1)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.saved >= mine {
+		return nil
+	}
+	all, draft := s.changes.Load(), s.path+".new"
+	data, err := s.service.MarshalJSON()
+	if err == nil {
+		err = os.WriteFile(draft, data, 0o600)
+	}
+	if err == nil {
+		err = os.Rename(draft, s.path)
+	}
+	if err == nil {
+		s.saved = all
+	}
+	return err
+}
+
 // simulatedLink leads to a simulator over a network that the demo's fault cuts.
 // Its books stay in the demo's folder, as a real service's outlast the box's restarts.
 func (b *Box) simulatedLink(name string, service simulator, basePath, user, password string) (*link.Client, error) {
-	path := filepath.Join(b.Config.Data, "simulated-"+name+".json")
-	saved, err := os.ReadFile(path)
-	if err == nil {
-		err = service.UnmarshalJSON(saved)
-	}
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+	books := &simulatedBooks{service: service, path: filepath.Join(b.Config.Data, "simulated-"+name+".json")}
+	if err := books.load(); err != nil {
 		// Only make-believe is lost, which is no reason to keep the demo from starting.
-		b.log.Warn("a simulator's books cannot be read, so it starts afresh", "file", path, "error", err)
+		b.log.Warn("a simulator's books cannot be read, so it starts afresh", "file", books.path, "error", err)
 	}
-	var saving sync.Mutex
 	network := linksim.New(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if service.ServeHTTP(w, r); r.Method == http.MethodGet {
+		if service.ServeHTTP(w, r); r.Method == http.MethodGet || strings.Contains(r.URL.Path, "Lookup") {
 			return
 		}
-		saving.Lock()
-		defer saving.Unlock()
-		books, err := service.MarshalJSON()
-		if err == nil {
-			err = durable.WriteFile(path, books)
-		}
-		if err != nil {
+		if err := books.save(); err != nil {
 			b.log.Warn("a simulator's books cannot be saved", "error", err)
 		}
 	}))

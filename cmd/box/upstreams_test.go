@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/vendbox/vendbox/device/config"
@@ -99,4 +100,31 @@ func TestTheDemosVoucherIsGoodOnceAndOnlyWithANetwork(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
+}
+
+func TestASimulatorsBooksHoldEachChangeOnceItIsSaved(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "books.json")
+	books := &simulatedBooks{service: ravassim.New(), path: path}
+	redeem := func(service simulator, id, pin string) int {
+		r := httptest.NewRequestWithContext(t.Context(), "POST", ravassim.BasePath+"/AnyTimeVoucherRedeem",
+			strings.NewReader(fmt.Sprintf(`{"msgID":%q,"terminalID":"t","pinNumber":%q}`, id, pin)))
+		r.SetBasicAuth(ravassim.User, ravassim.Password)
+		r.Header.Set("Content-Type", "application/json")
+		w := httptest.NewRecorder()
+		service.ServeHTTP(w, r)
+		return w.Code
+	}
+	var buyers sync.WaitGroup
+	for n := range 20 {
+		buyers.Go(func() {
+			pin := fmt.Sprintf("5555%07d", n)
+			first := redeem(books.service, pin, pin)
+			restarted := &simulatedBooks{service: ravassim.New(), path: path}
+			err := errors.Join(books.save(), restarted.load())
+			if again := redeem(restarted.service, "again", pin); err != nil || first != 200 || again != 400 {
+				t.Errorf("voucher %d: HTTP %d, and after a restart %d (%v)", n, first, again, err)
+			}
+		})
+	}
+	buyers.Wait()
 }
