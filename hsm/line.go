@@ -1,11 +1,13 @@
 package hsm
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"strings"
 	"time"
 
@@ -19,6 +21,8 @@ type line struct {
 	tcp    bool
 	frames chan string // Closed at a hang-up.
 	inStep bool
+	// The last exchange since the line was put in step, whose reply may yet come again.
+	request, reply string
 }
 
 // Faults after which a request may be sent again.
@@ -63,11 +67,16 @@ func (l *line) settle(ctx context.Context, timeout time.Duration) error {
 	}
 	text := rand.Text()[:8]
 	echo := fmt.Sprintf("00%03d%s", len(text), text)
+	var outOfOrder error
 	err := l.send(ctx, "GL?EC"+echo, timeout, func(frame string) bool {
 		message, _ := wire.Open(frame)
-		return message == "GL!EC"+echo
+		if status, ok := strings.CutPrefix(message, "GL!ER"); ok && (Status(status) == ErrTampered || Status(status) == ErrInternalFault) {
+			outOfOrder = Status(status)
+		}
+		return message == "GL!EC"+echo || outOfOrder != nil
 	})
-	l.inStep = err == nil
+	err = cmp.Or(err, outOfOrder)
+	l.inStep, l.request, l.reply = err == nil, "", ""
 	return err
 }
 
@@ -103,6 +112,20 @@ func (l *line) ask(ctx context.Context, request string, timeout time.Duration) (
 		return nil, err
 	}
 	message, err := wire.Open(frame)
+	expected := strings.Replace(request[:wire.HeaderLen], "?", "!", 1)
+	if err == nil && message == l.reply && request != l.request {
+		// It may be the last reply again: another meter's token, or another
+		// register's key. Two requests never rightly get one token, but they can
+		// get one refusal or description, so those are asked afresh.
+		refusal := message[:wire.HeaderLen] == expected && message[wire.HeaderLen:][:2] != "00"
+		if !refusal && slices.Contains([]string{"SM!VC", "SM!VM", "SM!VK"}, expected) {
+			return nil, errGarbled
+		}
+		if err := l.settle(ctx, timeout/2); err != nil {
+			return nil, err
+		}
+		return l.ask(ctx, request, timeout)
+	}
 	if err != nil || len(message) < wire.HeaderLen+2 {
 		return nil, errGarbled
 	}
@@ -110,10 +133,10 @@ func (l *line) ask(ctx context.Context, request string, timeout time.Duration) (
 	if header == "GL!ER" {
 		return nil, status // It may answer noise rather than the request, so the line stays out of step.
 	}
-	if header != strings.Replace(request[:wire.HeaderLen], "?", "!", 1) {
+	if header != expected {
 		return nil, errGarbled
 	}
-	l.inStep = true
+	l.inStep, l.request, l.reply = true, request, message
 	if status == ErrExtended {
 		return nil, fmt.Errorf("%w: %q", status, rest)
 	} else if status != "00" {
