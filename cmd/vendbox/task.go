@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -72,11 +73,23 @@ func (a *app) onBox(cmd *cobra.Command, t task) *cobra.Command {
 			c.in = in
 		}
 		if t.output != nil && t.output(args) != "" && t.output(args) != "-" {
+			if err := a.checkOutput(t.output(args)); err != nil {
+				return err
+			}
 			return durable.Write(t.output(args), func(w io.Writer) error { c.out = w; return a.dispatch(t, c) })
 		}
 		return a.dispatch(t, c)
 	}
 	return cmd
+}
+
+// checkOutput keeps a slip of the shell's completion from replacing the ledger with its export.
+func (a *app) checkOutput(path string) error {
+	dir, err := a.dataDir()
+	if name := filepath.Base(path); err == nil && sameFolder(dir, filepath.Dir(path)) && (name == "vendbox.db" || name == "vendbox.mark") {
+		return fmt.Errorf("%s is part of the store: name another file", path)
+	}
+	return err
 }
 
 // dispatch runs a task in the service if there is one, and else here.
