@@ -104,6 +104,7 @@ const day = 24 * time.Hour
 func (b *Box) openStore() (err error) {
 	c, o := &b.Config, &b.opts
 	o.Location, o.Log, o.ReadOnly = c.Location, b.log, b.mode == Inspect
+	o.ImportInSteps = b.mode == Serve
 	o.Clock.GapMax = time.Duration(c.Clock.MaxGapDays) * day
 	if c.Clock.RTC != "" {
 		o.Clock.Witnesses = append(o.Clock.Witnesses, clock.RTC(c.Clock.RTC))

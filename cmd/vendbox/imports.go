@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
 	"strconv"
@@ -25,6 +26,8 @@ func (a *app) importCommand(short string, run func(c *call, apply bool) (changes
 	return a.onBox(cmd, task{mode: box.Manage, input: inputFile, run: func(c *call) error {
 		changes, err := run(c, *yes)
 		switch {
+		case errors.Is(err, vend.ErrImportUnfinished):
+			return err
 		case err != nil:
 			return fmt.Errorf("nothing was imported:\n%w", err)
 		case c.json:

@@ -1,6 +1,7 @@
 package vend
 
 import (
+	"context"
 	"crypto/sha256"
 	"encoding/hex"
 	"slices"
@@ -127,12 +128,18 @@ func (b *Box) Mirrored() (time.Time, error) {
 func (b *Box) AccountAgeMax() time.Duration { return b.opts.AccountAgeMax }
 
 // checkCard refuses a card that cannot pay for the deal.
-func (b *Box) checkCard(d *deal) error {
+func (b *Box) checkCard(ctx context.Context, d *deal) error {
 	if d.order.Tender.Card == "" {
 		return invalid("a sale on account needs a card")
 	}
 	d.card = cardKey(d.order.Tender.Card)
-	return b.guess(bearerGuesses, "account "+d.who.Name, ErrAccountUnknown, func() error {
+	guesser := "account " + d.who.Name
+	release, err := b.locks.take(ctx, guesser) // Or guesses sent together would outrun their count.
+	if err != nil {
+		return err
+	}
+	defer release()
+	return b.guess(bearerGuesses, guesser, ErrAccountUnknown, func() error {
 		a, err := view(b, func(tx *store.Tx) (Account, error) { return b.canPay(tx, d.card, d.tendered) })
 		d.reference = clip("account "+a.Contract+"/"+a.Consumer, nameRunesMax)
 		return err

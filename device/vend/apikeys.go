@@ -21,8 +21,8 @@ type APIKey struct {
 
 const apiKeys store.Table[APIKey] = "apikey"
 
-// DemoKey is an API key of the demo, and of no other box.
-const DemoKey = "demo"
+// demoKey is an API key of the demo, and of no other box.
+const demoKey = "demo"
 
 func keyHash(key string) string {
 	sum := sha256.Sum256([]byte(key))
@@ -89,7 +89,7 @@ func (b *Box) APIKeys(who Actor) ([]APIKey, error) { return read(b, who, MayMana
 
 // Authenticate returns the holder of an API key, or ErrLogin.
 func (b *Box) Authenticate(door ledger.Door, key string) (Actor, error) {
-	if key == DemoKey && b.Genesis().Demo {
+	if key == demoKey && b.Genesis().Demo {
 		return Actor{Name: "key:demo", Role: Manager, Door: door}, nil
 	}
 	return view(b, func(tx *store.Tx) (Actor, error) {

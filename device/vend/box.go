@@ -48,6 +48,10 @@ type Options struct {
 	// "pending". Default 20 seconds.
 	PendingWait time.Duration
 
+	// ImportInSteps stores a long meter list in many commits, so that sales go
+	// on between them. Open finishes one that was cut short.
+	ImportInSteps bool
+
 	ArchiveBytes int64 // The store's size at which old entries are archived. Default 800 MiB.
 	ReadOnly     bool
 	NoSync       bool // Gives up durability. Only for tests and benchmarks.
@@ -153,6 +157,9 @@ func Open(dir string, opts Options) (*Box, error) {
 	if err != nil && st.Fault() == nil {
 		_ = st.Close()
 		return nil, err
+	}
+	if err == nil && !opts.ReadOnly {
+		b.resumeImport(context.Background())
 	}
 	return b, nil
 }

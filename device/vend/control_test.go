@@ -41,7 +41,7 @@ func TestALockOutSurvivesARestart(t *testing.T) {
 	key, err := r.AddAPIKey(boss, "shop", "")
 	noErr(t, err)
 	noErr(t, errOf(r.Authenticate(ledger.DoorAPI, key)))
-	wantErr(t, errOf(r.Authenticate(ledger.DoorAPI, vend.DemoKey)), vend.ErrLogin)
+	wantErr(t, errOf(r.Authenticate(ledger.DoorAPI, "demo")), vend.ErrLogin)
 	file, err := os.ReadFile(filepath.Join(r.Dir, "vendbox.db"))
 	noErr(t, err)
 	for _, secret := range []string{password, pin, key} {

@@ -29,6 +29,7 @@ func (b *Box) ExportSales(ctx context.Context, who Actor, w io.Writer, first, la
 		"energy", "tax", "charges", "fees", "arrears", "commission", "tender", "tendered", "from_held", "to_held", "returned",
 		"sgc", "krn", "ti", "provider", "reference", "customer", "operator", "door", "note",
 	})
+	pending := map[string]bool{} // Sales written as pending, whose end must not get a second row.
 	// Short transactions, so that a slow reader holds nothing up.
 	for seq := uint64(1); seq <= books.Seq; {
 		var rows [][]string
@@ -46,7 +47,10 @@ func (b *Box) ExportSales(ctx context.Context, who Actor, w io.Writer, first, la
 				if err != nil {
 					return err
 				}
-				if listed && e.Day >= first && (last == 0 || e.Day <= last) {
+				if listed && !pending[e.Sale.ID] && e.Day >= first && (last == 0 || e.Day <= last) {
+					if e.Sale.State == ledger.Pending {
+						pending[e.Sale.ID] = true
+					}
 					rows = append(rows, b.saleRow(&e))
 				}
 			}

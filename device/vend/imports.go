@@ -46,20 +46,33 @@ func (b *Box) PreviewMeters(who Actor, list []Registration) (MeterChanges, error
 // ImportMeters registers all of a list or none of it. Meters that are not in
 // it are left alone. progress, which may be nil, is told how many are done.
 func (b *Box) ImportMeters(who Actor, list []Registration, progress func(done int)) (changes MeterChanges, err error) {
+	if b.opts.ImportInSteps && len(list) > stepMetersMax {
+		return b.importInSteps(who, list, progress)
+	}
 	err = b.update(who, MayManage, func(tx *store.Tx) error {
 		changes, err = b.importMeters(tx, list, func(done int, r *Registration) error {
 			if progress != nil && done%1000 == 0 {
 				progress(done)
 			}
-			_, err := b.changeMeter(tx, who, string(r.Meter.PAN.DRN()), "import", "", r.apply)
-			return err
+			return b.importMeter(tx, who, r)
 		})
 		if err != nil {
 			return err
 		}
-		return b.act(tx, who, "meters-imported", "%d added, %d changed, %d the same", changes.Added, changes.Changed, changes.Same)
+		return b.act(tx, who, actionImported, "%s", changes.summary())
 	})
 	return changes, err
+}
+
+const actionImported = "meters-imported"
+
+func (c MeterChanges) summary() string {
+	return fmt.Sprintf("%d added, %d changed, %d the same", c.Added, c.Changed, c.Same)
+}
+
+func (b *Box) importMeter(tx *store.Tx, who Actor, r *Registration) error {
+	_, err := b.changeMeter(tx, who, string(r.Meter.PAN.DRN()), "import", "", r.apply)
+	return err
 }
 
 func (b *Box) importMeters(tx *store.Tx, list []Registration, save func(int, *Registration) error) (c MeterChanges, err error) {

@@ -43,6 +43,25 @@ func uncollected(tx *store.Tx, m *ledger.Meter) ([]uint64, error) {
 	return c.Except[max(0, len(c.Except)-uncollectedMax):], err
 }
 
+// forgetCollections drops what refers to entries after the last that a restore
+// kept, since new entries will take their numbers.
+func forgetCollections(tx *store.Tx, last uint64) error {
+	ahead := map[string]collection{}
+	if err := collections.Each(tx, func(meter string, c collection) {
+		if c.UpTo > last {
+			ahead[meter] = collection{last, slices.DeleteFunc(c.Except, func(seq uint64) bool { return seq > last })}
+		}
+	}); err != nil {
+		return err
+	}
+	for meter, c := range ahead {
+		if err := collections.Put(tx, meter, c); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // Collected notes that a buyer at the keypad has had a sale's tokens.
 func (b *Box) Collected(sale ledger.Entry) error {
 	if sale.Kind != ledger.KindSale || sale.Receipt == 0 {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/vendbox/vendbox/device/clock"
 	"github.com/vendbox/vendbox/device/internal/store"
 	"github.com/vendbox/vendbox/device/ledger"
 	"github.com/vendbox/vendbox/device/money"
@@ -22,6 +23,9 @@ func (b *Box) maySell(books *ledger.Books) (time.Time, error) {
 // mayIssue returns the time if the box may use its own module.
 func (b *Box) mayIssue(books *ledger.Books) (time.Time, error) {
 	now, err := b.maySell(books)
+	if err == nil && books.Control.TIDFloor > ledger.MinuteOf(now)+ledger.MinutesAheadMax+1 {
+		err = refuse(clock.ErrUntrusted, "it was ahead when the store was restored: if it is right now, have a manager run `vendbox clock accept`")
+	}
 	if until := b.offlineUntil(books); err == nil && (books.Control.Lapsed || !until.IsZero() && now.After(until)) {
 		err = refuse(ErrOfflineLimit, "its last contact was on %s: %s", time.Unix(books.Control.Contact, 0).In(b.opts.Location).Format(time.DateOnly),
 			remedy(books, "a manager must check in"))
@@ -132,8 +136,8 @@ func (b *Box) AcceptClock(who Actor) error {
 		if back := books.Unix - now.Unix(); back > 0 {
 			c.Contact -= back
 			c.ClockReset = true
-			c.TIDFloor = min(c.TIDFloor, ledger.MinuteOf(now)+ledger.MinutesAheadMax)
 		}
+		c.TIDFloor = min(c.TIDFloor, ledger.MinuteOf(now)+ledger.MinutesAheadMax)
 		return b.append(tx, who, &ledger.Entry{
 			Kind: ledger.KindAct, Action: ledger.ActionClock, Unix: cmp.Or(now.Unix(), 1), Control: &c,
 			Note: "the entry before is dated " + time.Unix(books.Unix, 0).In(b.opts.Location).Format(time.RFC3339),

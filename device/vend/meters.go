@@ -144,13 +144,13 @@ func (b *Box) changeMeter(tx *store.Tx, who Actor, number, action, note string, 
 
 // Registration is an operator's word on a meter. What is nil or empty is left as it is.
 type Registration struct {
-	Meter        sts.MeterID // With its Config.
-	Resource     *sts.Resource
-	Name         string
-	Organisation string
-	Address      string
-	Arrears      *money.Amount // Only a manager may set these two.
-	Blocked      *bool
+	Meter        sts.MeterID   `cbor:"1,keyasint"` // With its Config.
+	Resource     *sts.Resource `cbor:"2,keyasint"`
+	Name         string        `cbor:"3,keyasint,omitempty"`
+	Organisation string        `cbor:"4,keyasint,omitempty"`
+	Address      string        `cbor:"5,keyasint,omitempty"`
+	Arrears      *money.Amount `cbor:"6,keyasint"` // Only a manager may set these two.
+	Blocked      *bool         `cbor:"7,keyasint"`
 }
 
 func (r *Registration) apply(m *ledger.Meter) (err error) {

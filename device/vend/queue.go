@@ -29,7 +29,8 @@ const (
 	JobFault     = "fault"
 	JobReverse   = "reverse" // Tells a provider that a purchase was not completed.
 	JobBook      = "book"
-	JobCash      = "cash" // Money that an acceptor may or may not have taken.
+	JobCash      = "cash"   // Money that an acceptor may or may not have taken.
+	jobReview    = "review" // A job that a restore brought back after it had ended.
 )
 
 // ErrSettled is returned for a job that someone else has already ended.

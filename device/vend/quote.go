@@ -19,7 +19,7 @@ func (b *Box) Quote(ctx context.Context, who Actor, o Order) (Quote, error) {
 		return Quote{}, err
 	}
 	if o.Tender.Type == ledger.Account {
-		if err := b.checkCard(d); err != nil {
+		if err := b.checkCard(ctx, d); err != nil {
 			return Quote{}, err
 		}
 	}

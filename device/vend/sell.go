@@ -73,7 +73,16 @@ func (b *Box) once(ctx context.Context, id string, terms uint64, begin func() (l
 	leave := b.waiters.join(id)
 	defer leave()
 	var r Result
-	err = b.store.View(func(tx *store.Tx) (err error) { r.Entry, r.Repeat, err = tx.Sale(id); return err })
+	err = b.store.View(func(tx *store.Tx) (err error) {
+		if r.Entry, r.Repeat, err = tx.Sale(id); err != nil || r.Repeat {
+			return err
+		}
+		lost, err := tx.SaleLost(id)
+		if lost {
+			return refuse(ErrIDReused, "%q, whose record was lost when the store was damaged", id)
+		}
+		return err
+	})
 	switch {
 	case err != nil:
 	case !r.Repeat:
@@ -99,7 +108,7 @@ func (b *Box) begin(ctx context.Context, d *deal) (e ledger.Entry, err error) {
 	case ledger.Voucher:
 		return b.beginVoucher(ctx, d)
 	case ledger.Account:
-		if err := b.checkCard(d); err != nil {
+		if err := b.checkCard(ctx, d); err != nil {
 			return e, err
 		}
 	}

@@ -55,7 +55,7 @@ func (b *Box) Ready(ctx context.Context) error {
 		return err
 	}
 	if len(keys) == 0 && b.opts.Provider == nil {
-		return refuse(ErrNoKey, "its security module holds no keys")
+		return refuse(ErrNoKey, "its security module holds no keys, or does not name them: import them, or describe its registers under [[module.key]]")
 	}
 	if err := b.probe(ctx); err != nil {
 		return err

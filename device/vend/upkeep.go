@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/vendbox/vendbox/device/clock"
 	"github.com/vendbox/vendbox/device/internal/store"
 	"github.com/vendbox/vendbox/device/ledger"
 )
@@ -40,6 +41,7 @@ func (b *Box) Run(ctx context.Context) {
 			_, _ = b.trustedNow(&books)
 		}
 		b.noteLapse()
+		b.resumeImport(ctx)
 		moved, err := b.store.Archive()
 		if moved > 0 {
 			b.log.Info("old entries archived", "entries", moved)
@@ -153,7 +155,11 @@ func (b *Box) amend(tx *store.Tx, who Actor, loss store.Loss) (summary string, e
 	e := ledger.Entry{Kind: ledger.KindRestore, Control: &books.Control}
 	switch reached := loss.Reached; {
 	case reached == nil:
-		// Anything may have been sold since, with TIDs up to a day ahead.
+		// Anything may have been sold since, with TIDs up to a day ahead. A clock
+		// that was never set would put that day in the past.
+		if now, last := b.Now(), time.Unix(books.Unix, 0).In(b.opts.Location); now.Before(last.Add(-time.Minute)) {
+			return "", refuse(clock.ErrUntrusted, "it says %s, before the last entry at %s: set it, and restore again", now.Format(dateAndMinute), last.Format(dateAndMinute))
+		}
 		e.Float, e.Control.Rejoin = -books.Float, books.Control.Office != ""
 		e.Control.TIDFloor = ledger.MinuteOf(b.Now()) + ledger.MinutesAheadMax
 		e.Note = "Nothing says how far the box had come, so the float is now zero, and for a day TIDs run a day ahead."
@@ -183,7 +189,13 @@ func (b *Box) amend(tx *store.Tx, who Actor, loss store.Loss) (summary string, e
 			return "", err
 		}
 	}
-	return e.Note, b.distrustTables(tx, books.Seq, loss.StaleTables)
+	if summary = e.Note; loss.StaleTables {
+		summary += " Operators, API keys, tariffs and the queue may be as they were earlier: check them."
+	}
+	if err := forgetCollections(tx, books.Seq); err != nil {
+		return "", err
+	}
+	return summary, b.distrustTables(tx, books.Seq, loss.StaleTables)
 }
 
 // distrustTables stops queued work and cash counters that may be out of step
@@ -199,6 +211,13 @@ func (b *Box) distrustTables(tx *store.Tx, last uint64, stale bool) error {
 		}
 		if job.Entry > last && job.Booking == nil {
 			job.Service, job.Stuck, job.Why = ServiceManager, true, "its sale was lost in a restore: settle it with the service by hand"
+		}
+		if waits, err := saleWaitsFor(tx, job); err != nil {
+			return err
+		} else if !waits && job.Entry <= last && slices.Contains([]string{JobRedeem, JobPurchase, JobKeyChange}, job.Kind) {
+			// The ledger has its answer already. Asking again could reverse a good sale.
+			job.Service, job.Kind, job.Stuck = ServiceManager, jobReview, true
+			job.Why = "its sale has moved on since the backup: check that the service agrees with the ledger"
 		}
 		job.Entry = min(job.Entry, last+1)
 		if err := jobs.Put(tx, jobKey(job.ID), job); err != nil {
@@ -220,7 +239,8 @@ func (b *Box) distrustTables(tx *store.Tx, last uint64, stale bool) error {
 		}
 	}
 	if stale {
-		return acceptors.Clear(tx)
+		// An import that has since been finished would set old arrears again.
+		return cmp.Or(acceptors.Clear(tx), importRuns.Clear(tx), importSteps.Clear(tx))
 	}
 	return nil
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"syscall"
 
 	"github.com/vendbox/vendbox/device/durable"
 )
@@ -43,7 +44,9 @@ func (tx *Tx) archived(seq uint64) ([]byte, error) {
 	first := segmentOf(seq)
 	if tx.segment == nil || tx.segment.first != first {
 		f, err := os.Open(segmentPath(tx.dir, first))
-		if err != nil {
+		if errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE) {
+			return nil, fmt.Errorf("store: %w", err) // It passes, and must not stop the box as damage does.
+		} else if err != nil {
 			return nil, damaged("entry %d is in neither the ledger nor its archive", seq)
 		}
 		tx.segment.close()

@@ -64,6 +64,9 @@ func (s *Store) Restore(ctx context.Context, backup io.Reader, amend func(*Tx, L
 
 	s.swap.Lock()
 	defer s.swap.Unlock()
+	if errors.Is(s.Fault(), errClosed) { // Another process may have the folder by now.
+		return done, errClosed
+	}
 	reached, marked = readMark(s.dir)
 	old := s.salvage()
 	loss := Loss{StaleTables: true}
@@ -89,7 +92,13 @@ func (s *Store) Restore(ctx context.Context, backup io.Reader, amend func(*Tx, L
 	} else {
 		tables = append(tables, later...)
 	}
+	lost := old.salesAfter(books.Seq)
 	if err := d.Update(func(tx *Tx) error {
+		for _, key := range lost {
+			if err := lostSales.Put(tx, key, true); err != nil {
+				return err
+			}
+		}
 		for _, record := range tables {
 			if err := tx.put(bucketTables, record[0], record[1]); err != nil {
 				return err
@@ -137,7 +146,12 @@ func (s *Store) replaceWith(d draft) (keptAs string, err error) {
 	_ = s.closeFiles()
 	path := filepath.Join(s.dir, fileName)
 	keptAs = fmt.Sprintf("%s.replaced-%d", path, time.Now().UnixNano())
-	if err = os.Rename(path, keptAs); errors.Is(err, os.ErrNotExist) {
+	// A link leaves the old file in place until the new one takes its name, so
+	// that after a power cut here a second restore still finds its entries.
+	if err = os.Link(path, keptAs); err != nil {
+		err = os.Rename(path, keptAs)
+	}
+	if errors.Is(err, os.ErrNotExist) {
 		keptAs, err = "", nil
 	}
 	if err == nil {

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"encoding/binary"
 	"os"
 	"path/filepath"
 
@@ -76,6 +77,30 @@ func (w wreck) metersAfter(seq uint64) (meters []ledger.Meter) {
 		}
 	})
 	return meters
+}
+
+// lostSales holds the index keys of sales that a restore could not keep.
+const lostSales Table[bool] = "lost-sale"
+
+// lostSalesMax bounds the memory of a backup. Only recent ids are asked for again.
+const lostSalesMax = 50_000
+
+// SaleLost reports whether a sale with that id was made and then lost in a restore.
+func (tx *Tx) SaleLost(id string) (bool, error) {
+	lost, _, err := lostSales.Get(tx, string(saleKey(id)))
+	return lost, err
+}
+
+// salesAfter returns the index keys of the newest sales after entry seq, in their order.
+func (w wreck) salesAfter(seq uint64) (keys []string) {
+	newest := seq
+	w.each(bucketSales, func(_, at []byte) { newest = max(newest, binary.BigEndian.Uint64(at)) })
+	w.each(bucketSales, func(key, at []byte) {
+		if n := binary.BigEndian.Uint64(at); n > seq && newest-n < lostSalesMax {
+			keys = append(keys, string(key))
+		}
+	})
+	return keys
 }
 
 // tables gives nothing from a file that is known to be older than entry seq.

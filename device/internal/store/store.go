@@ -44,6 +44,8 @@ var (
 	ErrExists     = errors.New("a store already exists")
 )
 
+var errClosed = errors.New("store: closed")
+
 // Options tunes a store.
 type Options struct {
 	ReadOnly bool
@@ -72,6 +74,7 @@ type Store struct {
 
 	fault     atomic.Pointer[error]
 	unwritten atomic.Pointer[error] // The last write's failure, until one succeeds.
+	frozen    atomic.Pointer[error] // Why db could be opened only for reading.
 }
 
 type flush struct {
@@ -152,7 +155,14 @@ func (s *Store) load() (err error) {
 	case info.Size() == 0: // bbolt would make an empty database of it.
 		return damaged("%s is empty", path)
 	}
-	if s.db, err = openBolt(path, info.Size(), s.opts); err != nil {
+	s.frozen.Store(nil)
+	s.db, err = openBolt(path, info.Size(), s.opts)
+	if errors.Is(err, ErrUnwritable) {
+		// A card that has turned read-only must still give a backup and reprints.
+		s.frozen.Store(new(err))
+		s.db, err = openBolt(path, info.Size(), Options{ReadOnly: true})
+	}
+	if err != nil {
 		return err
 	}
 	if err := s.view(func(tx *Tx) error {
@@ -163,7 +173,7 @@ func (s *Store) load() (err error) {
 			return err
 		}
 		return tx.checkMark()
-	}); err != nil || s.opts.ReadOnly {
+	}); err != nil || s.db.IsReadOnly() {
 		return err
 	}
 	// A killed process can leave a commit that is readable but not yet durable.
@@ -172,6 +182,22 @@ func (s *Store) load() (err error) {
 	}
 	s.mark, err = openMark(s.dir, s.opts.NoSync)
 	return err
+}
+
+// thaw opens the file for writing once a disk that was read-only no longer is.
+// It does not wait for readers, and the next call tries again.
+func (s *Store) thaw() {
+	if s.frozen.Load() == nil || diskRoom(s.dir) != nil || !s.swap.TryLock() {
+		return
+	}
+	defer s.swap.Unlock()
+	if s.frozen.Load() == nil || s.Fault() != nil {
+		return
+	}
+	_ = s.closeFiles()
+	if err := s.load(); err != nil {
+		s.fault.Store(&err)
+	}
 }
 
 // Fault returns what has stopped the store, or nil.
@@ -188,7 +214,7 @@ func (s *Store) Writable() error {
 	if err := s.Fault(); err != nil {
 		return err
 	}
-	if s.unwritten.Load() != nil {
+	if s.unwritten.Load() != nil || s.frozen.Load() != nil {
 		// An empty commit finds out whether the trouble has passed.
 		if err := s.Update(func(*Tx) error { return nil }); err != nil {
 			return err
@@ -225,6 +251,7 @@ func (s *Store) view(fn func(*Tx) error) error {
 
 // Update runs fn and commits what it wrote, durably, unless it fails.
 func (s *Store) Update(fn func(*Tx) error) error {
+	s.thaw()
 	s.swap.RLock()
 	defer s.swap.RUnlock()
 	s.write.Lock()
@@ -234,6 +261,9 @@ func (s *Store) Update(fn func(*Tx) error) error {
 	}
 	if s.opts.ReadOnly {
 		return errors.New("store: opened for reading only")
+	}
+	if err := s.frozen.Load(); err != nil {
+		return *err
 	}
 	var next mark
 	committing := false
@@ -304,8 +334,7 @@ func (s *Store) Close() error {
 	s.swap.Lock()
 	defer s.swap.Unlock()
 	err := s.closeFiles()
-	closed := errors.New("store: closed")
-	s.fault.Store(&closed)
+	s.fault.Store(new(errClosed))
 	if s.unlock != nil {
 		s.unlock()
 		s.unlock = nil
