@@ -146,13 +146,18 @@ func (a *Agent) open(ctx context.Context, id *identity) error {
 		return err
 	}
 	a.line, l.unwatch = l, context.AfterFunc(l.dropped, a.nudge)
-	_, err = l.conn.Subscribe(l.address.OrdersAll(), func(msg *nats.Msg) {
+	// The bell's message is empty, and anything pushed that cannot be obeyed makes the box fetch.
+	push := func(msg *nats.Msg) {
 		select {
 		case l.pushes <- msg.Data:
 		default:
 		}
 		a.nudge()
-	})
+	}
+	_, err = l.conn.Subscribe(l.address.OrdersAll(), push)
+	if err == nil {
+		_, err = l.conn.Subscribe(l.address.Bell(), push)
+	}
 	return err
 }
 

@@ -16,6 +16,11 @@ const (
 	sweepEvery = time.Minute
 	// repostAfter is when orders are put again for a box that reports but has not obeyed them.
 	repostAfter = 10 * time.Minute
+	// A cluster can lose the push of orders, as when a box has only just
+	// subscribed. Until they are obeyed its bell is rung, at doubling intervals
+	// that end about when its hourly check-in would find them.
+	ringAfter = 3 * time.Second
+	ringsMax  = 10
 	// boxesAtOnce bounds a transaction of the dispatcher's, which holds reports up while it lasts.
 	boxesAtOnce = 128
 )
@@ -119,15 +124,32 @@ func (o *Office) each(names []string, do func(*tx, *Box) error) error {
 type mailbox struct {
 	address bundle.Address
 	serials map[uint64]uint64 // By the serial number that they follow, which is their key.
-	posted  time.Time
+	posted  time.Time         // By the office's clock, as a box's Heard is.
+	rung    time.Time
+	rings   int
+}
+
+func (m *mailbox) ring(conn *broker.Conn) error {
+	if m.rings == ringsMax || time.Since(m.rung) < ringAfter<<m.rings {
+		return nil
+	}
+	m.rung, m.rings = time.Now(), m.rings+1
+	return conn.NATS.Publish(m.address.Bell(), nil)
 }
 
 // dispatch issues orders to the boxes that are due some, and keeps JetStream equal to the outbox.
 func (s *Service) dispatch(ctx context.Context, conn *broker.Conn) error {
 	mailboxes := map[string]*mailbox{}
 	s.o.due.addAll()
-	for {
+	for bells := time.Tick(time.Second); ; {
 		select {
+		case <-bells:
+			for _, m := range mailboxes {
+				if err := m.ring(conn); err != nil {
+					return err
+				}
+			}
+			continue
 		case <-s.o.due.wake:
 		case <-ctx.Done():
 			return ctx.Err()
@@ -138,46 +160,51 @@ func (s *Service) dispatch(ctx context.Context, conn *broker.Conn) error {
 				return err
 			}
 		}
-		var issue []string
-		var post []*Box
-		err := s.o.view(func(t *tx) error {
-			if all {
-				names = nil
-				for name := range t.scan(inBoxes, nil, nil) {
-					names = append(names, string(name))
-				}
-			}
-			for _, name := range names {
-				b, err := t.box(name)
-				switch {
-				case err != nil:
-					return err
-				case !b.Active():
-				case s.o.ordersDue(t, b):
-					issue = append(issue, name) // Saving it makes it due again, to be posted.
-				case b.Pending > 0 || mailboxes[name] != nil:
-					post = append(post, b)
-				}
-			}
-			return nil
-		})
-		if err == nil {
-			err = s.o.each(issue, func(t *tx, b *Box) error {
-				if !b.Active() || !s.o.ordersDue(t, b) {
-					return nil // A stick or a manager came between.
-				}
-				return s.o.issue(t, b)
-			})
-		}
-		for _, b := range post {
-			if err == nil {
-				err = s.post(ctx, conn, b, mailboxes)
-			}
-		}
-		if err != nil {
+		if err := s.deliver(ctx, conn, names, all, mailboxes); err != nil {
 			return err
 		}
 	}
+}
+
+// deliver looks at the named boxes, or at all.
+func (s *Service) deliver(ctx context.Context, conn *broker.Conn, names []string, all bool, mailboxes map[string]*mailbox) error {
+	var issue []string
+	var post []*Box
+	err := s.o.view(func(t *tx) error {
+		if all {
+			names = nil
+			for name := range t.scan(inBoxes, nil, nil) {
+				names = append(names, string(name))
+			}
+		}
+		for _, name := range names {
+			b, err := t.box(name)
+			switch {
+			case err != nil:
+				return err
+			case !b.Active():
+			case s.o.ordersDue(t, b):
+				issue = append(issue, name) // Saving it makes it due again, to be posted.
+			case b.Pending > 0 || mailboxes[name] != nil:
+				post = append(post, b)
+			}
+		}
+		return nil
+	})
+	if err == nil {
+		err = s.o.each(issue, func(t *tx, b *Box) error {
+			if !b.Active() || !s.o.ordersDue(t, b) {
+				return nil // A stick or a manager came between.
+			}
+			return s.o.issue(t, b)
+		})
+	}
+	for _, b := range post {
+		if err == nil {
+			err = s.post(ctx, conn, b, mailboxes)
+		}
+	}
+	return err
 }
 
 func (s *Service) post(ctx context.Context, conn *broker.Conn, b *Box, mailboxes map[string]*mailbox) error {
@@ -210,6 +237,7 @@ func (s *Service) post(ctx context.Context, conn *broker.Conn, b *Box, mailboxes
 			return err
 		}
 		m.serials[l.after], m.posted = l.serial, s.o.options.Now()
+		m.rung, m.rings = time.Now(), 0
 	}
 	for after := range m.serials {
 		if !waiting[after] {

@@ -36,6 +36,9 @@ func (a Address) Enrolment() string { return "enrol." + string(a) }
 // Inbox is the prefix of the client's reply subjects.
 func (a Address) Inbox() string { return "in." + string(a) }
 
+// Bell is where the office reminds a box that orders wait for it.
+func (a Address) Bell() string { return a.Inbox() + ".bell" }
+
 // OrdersKey is the key in OrdersBucket of the box's orders that follow those with that serial number.
 func (a Address) OrdersKey(after uint64) string {
 	return string(a) + "." + strconv.FormatUint(after, 10)

@@ -284,8 +284,16 @@ func (b *Box) InStep() bool {
 // Settle waits until a running box is InStep.
 func (b *Box) Settle() {
 	b.f.t.Helper()
+	settled := false
+	defer func() {
+		if theirs, ours := Must(b.f.Box(b.Name)), b.Ledger(); !settled {
+			b.f.t.Logf("the office has entry %d, %d orders waiting, %d obeyed; the box has entry %d, orders %d, and %+v",
+				theirs.Books.Seq, theirs.Pending, theirs.Applied, ours.Seq, ours.Control.Serial, Must(b.Agent.Status()))
+		}
+	}()
 	b.f.Until(b.Name+" is in step with the office", func() bool {
 		b.Worker.Wake() // A test need not sit out the back-off.
 		return b.InStep()
 	})
+	settled = true
 }
