@@ -102,6 +102,14 @@ func TestAnAccountSale(t *testing.T) {
 	enter(t, meter, s.api("POST /sales", fmt.Sprintf(sale, 1)).expect(t, 200, `"tender":"account"`).tokens(t)...)
 	s.api("POST /sales", fmt.Sprintf(sale, 2)).expect(t, 422, "account_limit")
 	expectBalance(t, meter, sts.Electricity, 100)
+
+	var guess reply
+	for n := range 6 {
+		guess = s.api("POST /sales", strings.Replace(fmt.Sprintf(sale, 3), "656456546546", fmt.Sprint(1000+n), 1))
+	}
+	if wait := guess.expect(t, 429, "locked_out").header.Get("Retry-After"); wait != "60" {
+		t.Errorf("Retry-After is %q", wait)
+	}
 }
 
 func TestAQuoteIsTheSale(t *testing.T) {

@@ -135,6 +135,14 @@ func TestMounts(t *testing.T) {
 	s.do("GET /healthz", "").expect(t, 200, "ok")
 }
 
+func TestTheBareAddressLeadsToTheLogin(t *testing.T) {
+	s := newSite(t, vend.Options{}, web.Options{Mounts: []web.Mount{
+		{Path: "/metrics", Handler: http.HandlerFunc(echo)}, {Path: "/console", Handler: http.HandlerFunc(echo), OwnLogin: true},
+	}})
+	s.do("GET /", "").expect(t, 200, "at /console")
+	s.do("GET /demo/state", "").expect(t, 404, "")
+}
+
 func TestListenRefusesAnOpenPortWithoutTLS(t *testing.T) {
 	for _, addr := range []string{":0", "0.0.0.0:0", "[::]:0"} {
 		if _, err := web.Listen(t.Context(), nil, web.Options{Addr: addr}); !errors.Is(err, web.ErrNeedsTLS) {

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
@@ -52,6 +53,7 @@ type Mount struct {
 	Path    string
 	Handler http.Handler
 	// OwnLogin says that Handler checks who is asking, so no key is ever needed.
+	// With nothing mounted at "/", that leads to the first such mount.
 	OwnLogin bool
 	// BodyBytesMax is the largest request body. Default 64 KiB. Negative leaves
 	// the limit to Handler.
@@ -85,7 +87,24 @@ func New(box *vend.Box, o Options) http.Handler {
 		}
 		r.Mount(m.Path, h)
 	}
+	if front := frontPage(o.Mounts); front != "/" {
+		r.Get("/", http.RedirectHandler(front, http.StatusFound).ServeHTTP)
+	}
 	return r
+}
+
+// frontPage is where someone who types the box's bare address should end up:
+// at what is mounted there, or else where people log in.
+func frontPage(mounts []Mount) string {
+	front := "/"
+	for _, m := range slices.Backward(mounts) {
+		if m.Path == "/" {
+			return "/"
+		} else if m.OwnLogin {
+			front = m.Path
+		}
+	}
+	return front
 }
 
 // patient gives h's uploads and downloads longer than an API call gets.

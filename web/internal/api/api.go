@@ -96,6 +96,9 @@ func send[T any](w http.ResponseWriter, status int, body T) {
 		Refuse(w, door.Explain(err))
 		return
 	}
+	if status == http.StatusTooManyRequests && w.Header().Get("Retry-After") == "" {
+		w.Header().Set("Retry-After", "60") // TIDs and lock-outs both count in minutes.
+	}
 	door.Write(w, status, contentType, append(text, '\n'))
 }
 
