@@ -39,7 +39,7 @@ func printStatus(c *call) error {
 		if key.Expires().Before(s.Now) {
 			until = "spent since "
 		}
-		keys = append(keys, key.KeyID.String()+" "+until+key.Expires().Format("2006-01-02"))
+		keys = append(keys, key.String()+" "+until+key.Expires().Format("2006-01-02"))
 	}
 	for _, w := range s.Warnings {
 		warnings = append(warnings, w.Text)

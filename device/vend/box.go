@@ -68,7 +68,7 @@ type Box struct {
 	settings  atomic.Pointer[settings]
 	vendsBase atomic.Int64 // The ledger's count of vends when the module's was zero.
 	consulted atomic.Bool
-	probed    atomic.Pointer[time.Time] // When the module last answered.
+	health    health
 
 	locks   locks
 	inHand  sync.RWMutex // Shared by sales that are past turning back.

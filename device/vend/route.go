@@ -96,12 +96,18 @@ func (b *Box) routeKnown(ctx context.Context, who Actor, name meterName, meter l
 	if name.isSTS() && !id.Config.IsZero() {
 		why = refuse(ErrNoKey, "meter %s is on key %s, which the security module does not hold", name.number, id.Config.Key())
 	}
+	if !name.isSTS() {
+		why = refuse(ErrUnknownMeter, "%s is no STS meter number, which has 11 or 13 digits: check it", name.number)
+	}
 	if b.opts.Provider == nil {
 		return target{}, why
 	}
 	found, err := b.opts.Provider.Lookup(ctx, MeterRef{Number: name.number, ID: id})
 	if errors.Is(err, ErrUnknownMeter) {
 		return target{}, fmt.Errorf("%w (the online provider does not know it either)", why)
+	} else if errors.Is(err, ErrOffline) && meter.Last == 0 && id.Config.IsZero() {
+		// Nothing says that it is the provider's, and it may only be mistyped.
+		return target{}, fmt.Errorf("%s, and the online provider cannot be asked: %w", why.Error(), err)
 	} else if err != nil {
 		return target{}, fmt.Errorf("meter %s is sold online: %w", name.number, err)
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/vendbox/vendbox/device/clock"
@@ -15,25 +16,45 @@ import (
 )
 
 const (
-	// probeFresh keeps a flood of health checks off the module's slow line.
-	probeFresh    = 100 * time.Millisecond
 	keyWarning    = 90 * 24 * time.Hour
 	vendsWarning  = 1000
 	offlineShare  = 3 // Warn in the last third of the time allowed offline.
 	dateAndMinute = "2006-01-02 15:04"
 )
 
-// probe makes sure that the module answers.
+// probe makes sure that the module answers now, before money is taken.
 func (b *Box) probe(ctx context.Context) error {
-	if last := b.probed.Load(); last != nil && time.Since(*last) < probeFresh {
-		return nil
-	}
 	if _, err := b.opts.Module.Identity(ctx); err != nil {
 		return moduleFailed(err)
 	}
-	now := time.Now()
-	b.probed.Store(&now)
 	return nil
+}
+
+// sharedProbe is probe for health checks. They take turns, and one that began
+// after a check was asked for answers that too, so a flood of them puts only
+// one exchange on the module's slow line ahead of a sale.
+func (b *Box) sharedProbe(ctx context.Context) error {
+	before := b.health.begun.Load()
+	release, err := b.locks.take(ctx, "health")
+	if err != nil {
+		return moduleFailed(err)
+	}
+	defer release()
+	if b.health.ended > before {
+		return b.health.err
+	}
+	n := b.health.begun.Add(1)
+	if err = b.probe(ctx); ctx.Err() == nil {
+		b.health.ended, b.health.err = n, err
+	}
+	return err
+}
+
+// health numbers the shared probes. All but begun belongs to the lock "health".
+type health struct {
+	begun atomic.Uint64
+	ended uint64
+	err   error
 }
 
 // Ready returns why the box cannot sell, or nil. A box with a module must be
@@ -57,7 +78,7 @@ func (b *Box) Ready(ctx context.Context) error {
 	if len(keys) == 0 && b.opts.Provider == nil {
 		return refuse(ErrNoKey, "its security module holds no keys, or does not name them: import them, or describe its registers under [[module.key]]")
 	}
-	if err := b.probe(ctx); err != nil {
+	if err := b.sharedProbe(ctx); err != nil {
 		return err
 	}
 	if _, err = b.mayVend(&books, 0); errors.Is(err, clock.ErrUntrusted) {
