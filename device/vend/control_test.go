@@ -212,3 +212,16 @@ func TestFindingAndExportingSales(t *testing.T) {
 	same(t, "the rows", len(rows), 3)
 	same(t, "an id that looks like a formula", rows[1][0], "'=sale1")
 }
+
+func TestABuyerFindsByIDOnlyWhatTheKeypadSold(t *testing.T) {
+	r := newRig(t, vend.Options{})
+	noErr(t, errOf(r.try(vend.Order{ID: "1", Meter: sample.Plain, Amount: 1000})))
+	atKeypad := vend.Actor{Name: "tech", Role: vend.Technician, Door: ledger.DoorKeypad}
+	noErr(t, errOf(r.Box.Manage(t.Context(), atKeypad, vend.Visit{ID: "2", Meter: sample.Plain, Reason: "visit"}, sts.ClearTamper, 0)))
+	for _, id := range []string{"1", "2"} {
+		wantErr(t, errOf(r.Sale(vend.Kiosk(), id)), vend.ErrNotFound)
+		wantErr(t, errOf(r.Reprint(vend.Kiosk(), id)), vend.ErrNotFound)
+	}
+	noErr(t, errOf(r.Sell(t.Context(), vend.Kiosk(), vend.Order{ID: "3", Meter: sample.Plain, Amount: 1000})))
+	noErr(t, errOf(r.Reprint(vend.Kiosk(), "3")))
+}

@@ -24,7 +24,7 @@ func (b *Box) RefundHeld(who Actor, meter string, amount money.Amount, reason st
 // vendor bears the cost.
 func (b *Box) RefundSale(who Actor, id string, amount money.Amount, reason string) (ledger.Entry, error) {
 	return b.refund(who, amount, reason, func(tx *store.Tx, e *ledger.Entry) (money.Amount, error) {
-		sale, err := findSale(tx, id)
+		sale, err := findSale(tx, who, id)
 		if err != nil {
 			return 0, err
 		}

@@ -134,3 +134,18 @@ func TestARestoreThatOutlivesTheBoxLeavesTheStoreAlone(t *testing.T) {
 	_ = r.Close()
 	r.Restart()
 }
+
+func TestARestoreSaysHowMuchHeldCreditItLost(t *testing.T) {
+	r := newRig(t, vend.Options{})
+	backup := r.backup()
+	noErr(t, r.ExpectCash("notes", sample.Plain, 0))
+	noErr(t, r.RecordCash("notes", 7, 2000))
+	noErr(t, r.Close())
+	noErr(t, os.Remove(filepath.Join(r.Dir, "vendbox.db")))
+	r.Restart()
+	done, err := r.Restore(t.Context(), boss, backup)
+	noErr(t, err)
+	if want := "held for meters was R20.00 and is now R0.00"; !strings.Contains(done.Summary, want) {
+		t.Errorf("%q does not say %q", done.Summary, want)
+	}
+}

@@ -22,23 +22,24 @@ func pageSize(limit int) int {
 	return min(limit, batchMax)
 }
 
-func findSale(tx *store.Tx, id string) (ledger.Entry, error) {
+// findSale gives a buyer only the keypad's own sales, since other tills' ids can be guessed.
+func findSale(tx *store.Tx, who Actor, id string) (ledger.Entry, error) {
 	e, found, err := tx.Sale(id)
-	if err == nil && !found {
-		err = refuse(ErrNotFound, "there is no sale %q", clip(id, idBytesMax))
+	if err == nil && (!found || who.Role == Buyer && (e.Kind != ledger.KindSale || e.Door != ledger.DoorKeypad)) {
+		return ledger.Entry{}, refuse(ErrNotFound, "there is no sale %q", clip(id, idBytesMax))
 	}
 	return e, err
 }
 
 // Sale returns a sale, or an issue of engineering tokens, by its id.
 func (b *Box) Sale(who Actor, id string) (Result, error) {
-	e, err := read(b, who, MayReprint, func(tx *store.Tx) (ledger.Entry, error) { return findSale(tx, id) })
+	e, err := read(b, who, MayReprint, func(tx *store.Tx) (ledger.Entry, error) { return findSale(tx, who, id) })
 	return Result{Entry: e}, err
 }
 
 // Reprint returns a completed sale to be printed as a copy, and records that it was.
 func (b *Box) Reprint(who Actor, id string) (ledger.Entry, error) {
-	return b.reprint(who, func(tx *store.Tx) (ledger.Entry, error) { return findSale(tx, id) })
+	return b.reprint(who, func(tx *store.Tx) (ledger.Entry, error) { return findSale(tx, who, id) })
 }
 
 // ReprintLast is Reprint for a meter's newest completed sale.

@@ -11,6 +11,7 @@ import (
 	"github.com/vendbox/vendbox/device/clock"
 	"github.com/vendbox/vendbox/device/internal/store"
 	"github.com/vendbox/vendbox/device/ledger"
+	"github.com/vendbox/vendbox/device/money"
 )
 
 const (
@@ -170,6 +171,11 @@ func (b *Box) amend(tx *store.Tx, who Actor, loss store.Loss) (summary string, e
 		e.Unix = max(e.Unix, books.Unix)
 		e.Note = fmt.Sprintf("Entries %d to %d are lost, with %d receipts. Their float stays spent and their TIDs stay used.",
 			books.Seq+1, reached.Seq, reached.Receipt-books.Receipt)
+		note, err := heldLost(tx, books, loss)
+		if err != nil {
+			return "", err
+		}
+		e.Note += note
 	default:
 		e.Note = "No entry was lost."
 	}
@@ -196,6 +202,24 @@ func (b *Box) amend(tx *store.Tx, who Actor, loss store.Loss) (summary string, e
 		return "", err
 	}
 	return summary, b.distrustTables(tx, books.Seq, loss.StaleTables)
+}
+
+// heldLost says if the credit held for meters will differ from what the box
+// last had. Whose it was is not known, but buyers may come with their slips.
+func heldLost(tx *store.Tx, books ledger.Books, loss store.Loss) (string, error) {
+	held := books.Held
+	for _, m := range loss.Meters {
+		was, err := tx.Meter(m.Number)
+		if err != nil {
+			return "", err
+		}
+		held += m.Held - was.Held
+	}
+	in, err := money.Lookup(books.Genesis.Currency)
+	if err != nil || held == loss.Reached.Held {
+		return "", err
+	}
+	return fmt.Sprintf(" The credit held for meters was %s and is now %s.", in.Display(loss.Reached.Held), in.Display(held)), nil
 }
 
 // distrustTables stops queued work and cash counters that may be out of step

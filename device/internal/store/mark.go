@@ -25,16 +25,17 @@ type mark struct {
 	Vends   int64          `cbor:"8,keyasint"`
 	LastTID ledger.Minute  `cbor:"9,keyasint"`
 	Control ledger.Control `cbor:"10,keyasint"`
+	Held    money.Amount   `cbor:"11,keyasint"`
 }
 
 func markOf(commit int, b ledger.Books) mark {
-	return mark{uint64(commit), b.Genesis, b.Seq, b.Hash, b.Unix, b.Receipt, b.Float, b.Vends, b.LastTID, b.Control}
+	return mark{uint64(commit), b.Genesis, b.Seq, b.Hash, b.Unix, b.Receipt, b.Float, b.Vends, b.LastTID, b.Control, b.Held}
 }
 
 func (m mark) books() *ledger.Books {
 	return &ledger.Books{
 		Genesis: m.Genesis, Seq: m.Seq, Hash: m.Hash, Unix: m.Unix, Receipt: m.Receipt,
-		Float: m.Float, Vends: m.Vends, LastTID: m.LastTID, Control: m.Control,
+		Float: m.Float, Vends: m.Vends, LastTID: m.LastTID, Control: m.Control, Held: m.Held,
 	}
 }
 

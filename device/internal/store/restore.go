@@ -15,7 +15,7 @@ import (
 // Loss tells the caller of Restore what the rebuilt ledger lacks.
 type Loss struct {
 	// Reached is how far the box had come, by its mark: the head, the receipt
-	// number, the float, the last TID and the controls. It is nil if no mark
+	// number, the float, the credit held, the last TID and the controls. It is nil if no mark
 	// survived, and then anything may have happened since the last entry.
 	Reached *ledger.Books
 	// Meters are records in the old file that are newer than the rebuilt ledger.
