@@ -141,11 +141,15 @@ func (c *call) sale(e *ledger.Entry) error {
 			fmt.Fprintf(w, "%s\t%s\n", sum.Name, in.Display(sum.Amount))
 		}
 	}
-	outcome := "receipt\t" + strconv.FormatUint(j.Receipt, 10)
 	if !e.Issues() {
-		outcome = string(s.State) + "\t" + cmp.Or(s.Failure, "ask again with `vendbox sales show`")
+		fmt.Fprintf(w, "%s\t%s\n", s.State, cmp.Or(s.Failure, "ask again with `vendbox sales show`"))
+	} else if j.Receipt != 0 { // A provider's copy has no receipt number or id of ours.
+		fmt.Fprintf(w, "receipt\t%d\n", j.Receipt)
 	}
-	fmt.Fprintf(w, "%s\ntime\t%s\nid\t%s\n", outcome, j.Time, s.ID)
+	fmt.Fprintf(w, "time\t%s\n", j.Time)
+	if s.ID != "" {
+		fmt.Fprintf(w, "id\t%s\n", s.ID)
+	}
 	return w.Flush()
 }
 

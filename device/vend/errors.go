@@ -96,6 +96,7 @@ var classes = []struct {
 	{ErrBlocked, "meter_blocked", Refused},
 	{ErrNoKey, "no_key", Refused},
 	{hsm.ErrNoKey, "no_key", Refused},
+	{sts.ErrNoTables, "no_key", Refused},
 	{ErrKeyChangeDue, "key_change_due", Refused},
 	{ErrNoUnits, "no_units", Refused},
 	{tariff.ErrNoTariff, "no_tariff", Refused},

@@ -2,6 +2,7 @@ package vend
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"time"
 
@@ -36,6 +37,19 @@ func (k keyring) find(id sts.KeyID) (sts.KeyAttrs, bool) {
 		return sts.KeyAttrs{}, false
 	}
 	return k[i], true
+}
+
+// checkCipher refuses what the module would, but before money is taken.
+func (b *Box) checkCipher(key sts.KeyAttrs, ea sts.EA) error {
+	if ea == sts.EA11 && key.DKGA != sts.DKGA04 {
+		return refuse(ErrNoKey, "key %s is not of DKGA 04, which an EA 11 meter needs: check the meter's record", key.KeyID)
+	}
+	if module, ok := b.opts.Module.(interface{ CheckCipher(sts.EA) error }); ok {
+		if err := module.CheckCipher(ea); err != nil {
+			return fmt.Errorf("%w: %w", ErrNoKey, err)
+		}
+	}
+	return nil
 }
 
 func usable(key sts.KeyAttrs, at time.Time) bool {

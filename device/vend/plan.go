@@ -105,6 +105,9 @@ func (b *Box) planLocal(tx *store.Tx, books *ledger.Books, d *deal, p *plan) (er
 	if p.key, _ = d.keys.find(to.Key()); p.key.KT == sts.KTDefault || p.key.KT == sts.KTCommon && to.TCT != sts.TCTMagnetic {
 		return refuse(ErrNoKey, "key %s is of type %d, under which this meter may get no credit: a technician must change its key", to.Key(), p.key.KT)
 	}
+	if err := b.checkCipher(p.key, to.EA); err != nil {
+		return err
+	}
 	if to != p.ID.Config {
 		if p.To = to; d.order.OneToken {
 			return refuse(ErrKeyChangeDue, "meter %s must move from key %s to %s", p.Meter.Number, p.ID.Config.Key(), to.Key())

@@ -11,6 +11,8 @@ import (
 	"github.com/vendbox/vendbox/device/sample"
 	"github.com/vendbox/vendbox/device/vend"
 	"github.com/vendbox/vendbox/hsm"
+	"github.com/vendbox/vendbox/hsm/soft"
+	"github.com/vendbox/vendbox/sts"
 	"github.com/vendbox/vendbox/test/vendtest"
 )
 
@@ -56,6 +58,20 @@ func TestAMistypedNumberIsCalledOneThoughThereIsAProvider(t *testing.T) {
 		wantErr(t, err, why)
 		if text := err.Error(); !strings.Contains(text, "no STS meter number") || strings.Contains(text, "sold online") {
 			t.Errorf("a number that lacks a digit gives %q", text)
+		}
+	}
+}
+
+func TestAMeterThatTheModuleCannotServeIsRefusedBeforeMoneyIsTaken(t *testing.T) {
+	module, err := soft.New(sample.Keys(), soft.Options{})
+	noErr(t, err)
+	box := vendtest.New(t, vend.Options{Module: module})
+	for name, ea := range map[string]sts.EA{"without tables": sts.EA07, "on a key too short for its cipher": sts.EA11} {
+		id := vendtest.NthMeter(1)
+		id.Config.SGC, id.Config.EA = 123456, ea
+		_, err := box.Find(t.Context(), vend.Kiosk(), id.IDRecord())
+		if code, _ := vend.Classify(err); code != "no_key" {
+			t.Errorf("a meter %s gives %v", name, err)
 		}
 	}
 }

@@ -71,6 +71,17 @@ func (m *Module) key(id sts.KeyID) (sts.VendingKey, error) {
 	return sts.VendingKey{}, fmt.Errorf("%s: %w", id, hsm.ErrNoKey)
 }
 
+var errNoTables = fmt.Errorf("%w: name them in module.sta_tables, or use a hardware module", sts.ErrNoTables)
+
+// CheckCipher returns why the module can make no token with a cipher, or nil.
+// A box asks before it takes money.
+func (m *Module) CheckCipher(ea sts.EA) error {
+	if ea == sts.EA07 && m.opts.Tables == nil {
+		return errNoTables
+	}
+	return nil
+}
+
 // with runs fn on a meter's key, and names any failure as a hardware module would.
 func with[T any](m *Module, meter sts.MeterID, spends bool, fn func(sts.DecoderKey) (T, error)) (result T, err error) {
 	key, err := m.key(meter.Config.Key())
@@ -86,7 +97,7 @@ func with[T any](m *Module, meter sts.MeterID, spends bool, fn func(sts.DecoderK
 		m.vends.Add(1)
 	case err == nil, errors.Is(err, hsm.ErrNoKey):
 	case errors.Is(err, sts.ErrNoTables):
-		err = fmt.Errorf("%w: name them in module.sta_tables, or use a hardware module", err)
+		err = errNoTables
 	default:
 		err = fmt.Errorf("%w (%s)", statusOf(err, spends), err.Error())
 	}
