@@ -61,7 +61,7 @@ func newOnline(t *testing.T, s setup) online {
 	k.voucherNet = network
 	l, k.providerNet = connect(k.provider, electrum.V3.BasePath(), electrumsim.User, electrumsim.Password)
 	provider, err := electrum.NewProvider(l, electrum.Options{
-		Version: electrum.V3, Currency: "710", InstitutionID: electrumsim.User, TerminalID: "TEST0001", MerchantID: "000000000000001",
+		Version: electrum.V3, InstitutionID: electrumsim.User, TerminalID: "TEST0001", MerchantID: "000000000000001",
 		MerchantType: "4900", MerchantName: "Market", City: "Durban", Region: "ZN", Country: "ZA",
 	})
 	must(err)
