@@ -93,6 +93,7 @@ func (a *app) serve(cmd *cobra.Command, cfg config.Config, demo bool, started fu
 	if !demo {
 		log.Info("serving", "url", server.URL(), "version", version, "box", b.Vend.Genesis().Box)
 	}
+	b.Announce(cmd.Context())
 	started(server.URL())
 	err = server.Serve(cmd.Context())
 	stop()
