@@ -114,7 +114,9 @@ func TestTheCardAndTheUpdate(t *testing.T) {
 			if want := []string{"VENDBOX", "vendbox-data", "root", "root"}; !slices.Equal(got, want) {
 				t.Errorf("the overlay's boot, data, A and B partitions hold %q", got)
 			}
-			boot := b.run("mtype -i images/boot.vfat ::config.txt ::cmdline.txt ::boot.scr ::u-boot.bin ::board.dtb ::overlays/disable-bt.dtbo")
+			boot := b.run(`for file in config.txt cmdline.txt boot.scr u-boot.bin board.dtb overlays/disable-bt.dtbo; do
+				mtype -i images/boot.vfat ::$file
+			done`)
 			for _, want := range []string{"kernel=u-boot.bin", "i2c_arm=on", "enable_uart=1", " ro ", read(t, "board", board, "boot.cmd")} {
 				if !strings.Contains(boot, want) {
 					t.Errorf("the boot partition lacks %q", want)
