@@ -47,7 +47,9 @@ func (b *bench) fill(name string, sales, meters int) *stock {
 	get(box.ImportMeters(manager, list, nil))
 	for i := range sales {
 		now = now.Add(every)
-		if id := sell(box, number(rand.IntN(meters))).Sale.ID; i%100 == 0 {
+		// Buyers come from a window that moves through the meters, so that in
+		// stores of any size they buy as often, and a day's sales are alike.
+		if id := sell(box, number((i/10+rand.IntN(10_000))%meters)).Sale.ID; i%100 == 0 {
 			s.ids = append(s.ids, id)
 		}
 		if i%200_000 == 199_999 {
