@@ -238,7 +238,7 @@ func (a *Agent) advance(from, to uint64) error {
 	return keep(a, noteCursor, &c)
 }
 
-// publish returns once JetStream has the report on disk.
+// publish returns once JetStream has stored the report.
 func (l *line) publish(ctx context.Context, sealed []byte) error {
 	answer, err := l.ask(ctx, l.address.Reports(), sealed, nats.Header{nats.MsgIdHdr: {bundle.MessageID(sealed)}})
 	if err != nil {

@@ -5,9 +5,11 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
+	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
 	"golang.org/x/sync/errgroup"
 
@@ -33,7 +35,7 @@ type caller struct {
 }
 
 func (c *caller) connect() (err error) {
-	c.conn, err = nats.Connect(c.ticket.Addresses[0], nats.Secure(rig.Must(bundle.TLS(c.ticket.Authority))), nats.TLSHandshakeFirst(),
+	c.conn, err = nats.Connect(strings.Join(c.ticket.Addresses, ","), nats.Secure(rig.Must(bundle.TLS(c.ticket.Authority))), nats.TLSHandshakeFirst(),
 		nats.UserJWT(func() (string, error) { return c.login, nil }, c.key.SignNonce),
 		nats.CustomInboxPrefix(c.address.Inbox()), nats.NoReconnect(), nats.Timeout(rig.Patience))
 	return err
@@ -83,23 +85,72 @@ func waiting(f *rig.Fleet) (orders int) {
 // over bare JetStream's.
 func BenchmarkIngest(b *testing.B) {
 	for _, c := range []struct {
-		name      string
-		perReport int
-		connected bool
+		name string
+		load
 	}{
-		{"each-sale-as-made", 1, true},
-		{"backlog", benchSales, false},
-		{"backlog-already-connected", benchSales, true},
+		{"embedded/backlog", load{perReport: benchSales}},
+		{"embedded/backlog-connected", load{perReport: benchSales, connected: true}},
+		{"cluster/backlog", load{cluster: true, perReport: benchSales}},
+		{"cluster/one-by-one", load{cluster: true, perReport: 1, connected: true}},
 	} {
-		b.Run(c.name, func(b *testing.B) { benchmarkIngest(b, c.perReport, c.connected) })
+		b.Run(c.name, c.run)
 	}
 }
 
-func benchmarkIngest(b *testing.B, perReport int, connected bool) {
+type load struct {
+	cluster   bool
+	perReport int
+	connected bool // The boxes connect before the timing starts.
+}
+
+// servers gives the office an empty JetStream, and can leave that running without it.
+type servers struct {
+	*testing.B
+	f                  *rig.Fleet
+	addresses, folders []string // Of a cluster.
+	nodes              []*server.Server
+}
+
+func (s *servers) afresh(record []byte) {
+	s.f.Shut()
+	for _, node := range s.nodes {
+		stopNode(node)
+	}
+	s.nodes = nil
+	s.f.OK(os.RemoveAll(filepath.Join(s.f.Dir, "nats")))
+	if record != nil {
+		s.f.OK(os.WriteFile(filepath.Join(s.f.Dir, office.File), record, 0o600))
+	}
+	for _, folder := range s.folders {
+		s.f.OK(os.RemoveAll(filepath.Join(folder, "data")))
+		s.nodes = append(s.nodes, startNode(s, folder))
+	}
+	s.f.Reopen()
+	s.connect()
+}
+
+func (s *servers) connect() {
+	if s.folders == nil {
+		s.f.Listen()
+	} else {
+		s.f.Connect(office.Network{Cluster: s.addresses})
+	}
+}
+
+func (s *servers) withoutOffice() {
+	if s.f.Shut(); s.folders == nil {
+		s.nodes = append(s.nodes, startNode(s, filepath.Join(s.f.Dir, "nats")))
+	}
+}
+
+func (l load) run(b *testing.B) {
 	f := rig.New(b)
 	f.Options.ShareEvery = 0 // The default.
-	f.Reopen()
-	f.Listen()
+	jetStream := &servers{B: b, f: f}
+	if l.cluster {
+		jetStream.addresses, jetStream.folders = planCluster(b, f)
+	}
+	jetStream.afresh(nil)
 	var callers []*caller
 	for i := range benchBoxes {
 		s := simulate(f, fmt.Sprint("box-", i), fmt.Sprint("area-", i/areaBoxes))
@@ -114,23 +165,16 @@ func benchmarkIngest(b *testing.B, perReport int, connected bool) {
 	for _, c := range callers {
 		c.reports = nil
 		for n := range benchSales {
-			if c.sell(n); (n+1)%perReport == 0 {
+			if c.sell(n); (n+1)%l.perReport == 0 {
 				c.reports = append(c.reports, c.report())
 				wire += len(c.reports[len(c.reports)-1])
 			}
 		}
 	}
 
-	afresh := func() {
-		f.Shut()
-		f.OK(os.RemoveAll(filepath.Join(f.Dir, "nats")))
-		f.OK(os.WriteFile(filepath.Join(f.Dir, office.File), enrolled.Bytes(), 0o600))
-		f.Reopen()
-		f.Listen()
-	}
 	timed := func(finish func()) time.Duration {
 		steps := []func(*caller) error{(*caller).connect, (*caller).publish}
-		if connected {
+		if l.connected {
 			all(f, callers, steps[0])
 			steps = steps[1:]
 		}
@@ -144,14 +188,11 @@ func benchmarkIngest(b *testing.B, perReport int, connected bool) {
 	var bare, whole, sharing time.Duration
 	var orders int
 	for b.Loop() {
-		afresh()
-		f.Shut()
-		node := startNode(b, filepath.Join(f.Dir, "nats"))
+		jetStream.afresh(enrolled.Bytes())
+		jetStream.withoutOffice()
 		bare += timed(func() {})
-		node.Shutdown()
-		node.WaitForShutdown()
 
-		afresh()
+		jetStream.afresh(enrolled.Bytes())
 		whole += timed(func() { f.Until("every sale is in", func() bool { return f.Totals().Sales == sales }) })
 	}
 	f.Expect()
@@ -167,7 +208,7 @@ func benchmarkIngest(b *testing.B, perReport int, connected bool) {
 	f.Reopen()
 	f.Advance(15 * time.Minute)
 	began := time.Now()
-	f.Listen()
+	jetStream.connect()
 	f.Until("every box has orders", func() bool { orders = waiting(f); return orders >= benchBoxes })
 	sharing = time.Since(began)
 

@@ -30,13 +30,30 @@ func freePorts(n int) (ports []int) {
 	return ports
 }
 
+// planCluster has the office write three nodes' folders, and send boxes to them.
+func planCluster(t testing.TB, f *rig.Fleet) (addresses, folders []string) {
+	ports := freePorts(6)
+	var specs []string
+	for i := range 3 {
+		addresses = append(addresses, fmt.Sprint("127.0.0.1:", ports[i]))
+		specs = append(specs, fmt.Sprint(addresses[i], "/", ports[3+i]))
+	}
+	f.OK(f.SetAddresses(rig.By, addresses))
+	return addresses, rig.Must(f.WriteCluster(t.TempDir(), "", specs))
+}
+
+func stopNode(node *server.Server) {
+	node.Shutdown()
+	node.WaitForShutdown()
+}
+
 // startNode runs a folder that the office wrote, as nats-server -c would.
 func startNode(t testing.TB, folder string) *server.Server {
 	options := rig.Must(server.ProcessConfigFile(filepath.Join(folder, "nats.conf")))
 	options.NoSigs, options.NoLog = true, true
 	node := rig.Must(server.NewServer(options))
 	node.Start()
-	t.Cleanup(func() { node.Shutdown(); node.WaitForShutdown() })
+	t.Cleanup(func() { stopNode(node) })
 	if !node.ReadyForConnections(rig.Patience) {
 		t.Fatal("the node did not start")
 	}
@@ -61,18 +78,11 @@ func leader(nodes []*server.Server) int {
 
 func TestFiveBoxesOnACluster(t *testing.T) {
 	f := rig.New(t)
-	ports := freePorts(6)
-	var addresses, specs []string
-	for i := range 3 {
-		addresses = append(addresses, fmt.Sprint("127.0.0.1:", ports[i]))
-		specs = append(specs, fmt.Sprint(addresses[i], "/", ports[3+i]))
-	}
-	folders := rig.Must(f.WriteCluster(t.TempDir(), "", specs))
+	addresses, folders := planCluster(t, f)
 	var nodes []*server.Server
 	for _, folder := range folders {
 		nodes = append(nodes, startNode(t, folder))
 	}
-	f.OK(f.SetAddresses(rig.By, addresses))
 	f.Connect(office.Network{Cluster: addresses})
 	var boxes []*rig.Box
 	for i := range 5 {
@@ -132,8 +142,7 @@ func TestFiveBoxesOnACluster(t *testing.T) {
 	boxes[1].Wire.Cut(true)
 	var down int
 	f.Until("the stream has a leader", func() bool { down = leader(nodes); return down >= 0 })
-	nodes[down].Shutdown()
-	nodes[down].WaitForShutdown()
+	stopNode(nodes[down])
 	f.OK(f.Grant(rig.By, "box-0", 777_00))
 	flows("with the leader stopped", boxes[2:]...)
 	if atOffice := rig.Must(f.Box("box-0")).Books.Total.Sales; atOffice >= boxes[0].Ledger().Total.Sales {

@@ -51,8 +51,9 @@ authorization { timeout: 30 }
 
 jetstream {
   store_dir: %[4]q
-  # A box moves on once its report is acknowledged, so that must mean on disk.
-  sync_interval: always
+  # A lone server syncs each report before acknowledging it; a cluster has
+  # replicas instead. What either loses, the office asks the box for again.
+  sync_interval: %[9]q
 }
 
 operator: %[5]q
@@ -108,7 +109,11 @@ func (t *Trust) WriteNode(dir string, n Node) error {
 		return err
 	}
 	in := func(name string) string { return filepath.Join(n.Home, name) }
-	config := fmt.Appendf(nil, nodeConfig, n.Name, n.Listen, in("server.pem"), in("data"), operator, t.system.public, in("accounts"), system)
+	sync := "always"
+	if len(routes) > 0 {
+		sync = "10s"
+	}
+	config := fmt.Appendf(nil, nodeConfig, n.Name, n.Listen, in("server.pem"), in("data"), operator, t.system.public, in("accounts"), system, sync)
 	if len(routes) > 0 {
 		config = fmt.Appendf(config, clusterConfig, n.Route, strings.Join(routes, ", "), in("server.pem"), in("authority.pem"))
 	}
