@@ -213,3 +213,26 @@ func TestABoxThatCannotUseAnOrderObeysTheRest(t *testing.T) {
 	b.Trip()
 	f.Expect("order market")
 }
+
+func TestABoxsStrayBytesHarmNothing(t *testing.T) {
+	const stray = "\xff\x1b[2J\n"
+	f := rig.New(t)
+	for _, name := range []string{"a", "b"} {
+		s := simulate(f, name, "")
+		e, control := s.sale(0), s.books.Control
+		e.Meter, control.Stopped, e.Control = stray, stray, &control
+		s.add(e)
+		s.problem = stray
+		s.carry(s.report())
+	}
+	f.Expect("tid b")
+	alert := rig.Must(f.Alerts())[0]
+	f.OK(f.Clear(rig.By+stray, alert.ID, "seen"))
+	act := rig.Must(f.Journal("b", 1))[0]
+	if shown := alert.Meter + alert.Text + act.Text + rig.Must(f.Box("b")).Problem; strings.ContainsAny(shown, "\x1b\n") || f.Totals().Sales != 2 {
+		t.Errorf("%d sales, and the office would show %q", f.Totals().Sales, shown)
+	}
+	if f.SetAddresses(rig.By, []string{"\xff:4222"}) == nil {
+		t.Error("took an address that no box can dial")
+	}
+}

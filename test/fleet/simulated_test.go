@@ -26,6 +26,7 @@ type simulated struct {
 	ticket  bundle.Ticket
 	login   string
 	applied uint64
+	problem string
 	books   ledger.Books
 	unsent  [][]byte
 	random  *rand.Rand
@@ -92,7 +93,7 @@ func (s *simulated) sale(n int) ledger.Entry {
 func (s *simulated) sell(n int) { s.add(s.sale(n)) }
 
 func (s *simulated) report() []byte {
-	r := bundle.Report{Unix: s.f.Time().Unix(), First: s.books.Seq + 1 - uint64(len(s.unsent)), Run: bundle.Pack(s.unsent), Float: &s.books.Float, Applied: s.applied}
+	r := bundle.Report{Unix: s.f.Time().Unix(), First: s.books.Seq + 1 - uint64(len(s.unsent)), Run: bundle.Pack(s.unsent), Float: &s.books.Float, Applied: s.applied, Problem: s.problem}
 	if s.unsent == nil {
 		r.Head = &s.books.Hash
 	}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"time"
 )
 
 // AlertKind says what the office noticed.
@@ -33,17 +32,6 @@ type Alert struct {
 	Text   string    `cbor:"7,keyasint"`
 }
 
-// Act is a line of the office's journal: who did what.
-type Act struct {
-	Unix int64  `cbor:"1,keyasint"`
-	By   string `cbor:"2,keyasint"`
-	Box  string `cbor:"3,keyasint,omitempty"`
-	Text string `cbor:"4,keyasint"`
-}
-
-// byOffice is the author of what the office does by itself.
-const byOffice = "office"
-
 func alertKey(kind AlertKind, box, subject string) key {
 	return named(string(kind)).name(box).name(subject)
 }
@@ -54,7 +42,7 @@ func (o *Office) raise(t *tx, subject string, a Alert) {
 	if t.in(inAlerts).Get(k) != nil {
 		return
 	}
-	a.ID, a.Raised = t.next(inAlerts), t.now.Unix()
+	a.ID, a.Raised, a.Meter, a.Text = t.next(inAlerts), t.now.Unix(), printable(a.Meter), printable(a.Text)
 	t.put(inAlerts, k, a)
 	t.OnCommit(func() { o.options.Log.Warn("alert", "kind", a.Kind, "box", a.Box, "text", a.Text) })
 }
@@ -66,10 +54,6 @@ func (t *tx) close(k key, by, why string) {
 		t.remove(inAlerts, k)
 		t.record(by, a.Box, "cleared %s alert %d (%s): %s", a.Kind, a.ID, why, a.Text)
 	}
-}
-
-func (t *tx) record(by, box, format string, args ...any) {
-	t.put(inJournal, key(nil).number(t.next(inJournal)), Act{t.now.Unix(), by, box, fmt.Sprintf(format, args...)})
 }
 
 // Alerts returns the open alerts, newest first.
@@ -112,43 +96,4 @@ func (o *Office) Clear(by string, id uint64, why string) error {
 		}
 		return fmt.Errorf("open alert %d: %w", id, ErrNotFound)
 	})
-}
-
-// Journal returns up to limit acts, newest first: those that concern one box, or all for "".
-func (o *Office) Journal(box string, limit int) (acts []Act, err error) {
-	err = o.view(func(t *tx) error {
-		c := t.in(inJournal).Cursor()
-		for k, raw := c.Last(); k != nil && len(acts) < limit; k, raw = c.Prev() {
-			var a Act
-			if t.decode(inJournal, raw, &a) && (box == "" || a.Box == box) {
-				acts = append(acts, a)
-			}
-		}
-		return nil
-	})
-	return acts, err
-}
-
-func (o *Office) unheard(b *Box, now time.Time) bool {
-	// A box that is allowed weeks offline is visited with a stick, and is not silent in between.
-	allowed := o.options.SilentAfter
-	if b.OfflineDays > DefaultOfflineDays {
-		allowed += time.Duration(b.OfflineDays-DefaultOfflineDays) * 24 * time.Hour
-	}
-	return b.Active() && !b.Silent && now.Sub(time.Unix(b.Heard, 0)) > allowed
-}
-
-func (o *Office) raiseSilent(t *tx, b *Box) {
-	b.Silent = true
-	o.raise(t, "", Alert{Kind: AlertSilent, Box: b.Name, Text: fmt.Sprintf(
-		"Not heard from since %s, when it had %s of float. It can sell that much until its offline limit.",
-		o.When(b.Heard), o.Currency.Display(b.Books.Float))})
-}
-
-// When writes a Unix time as people at the office read it.
-func (o *Office) When(unix int64) string {
-	if unix == 0 {
-		return "never"
-	}
-	return time.Unix(unix, 0).In(o.Zone).Format("2006-01-02 15:04")
 }

@@ -3,8 +3,6 @@ package office
 import (
 	"fmt"
 	"strings"
-	"unicode"
-	"unicode/utf8"
 
 	"github.com/vendbox/vendbox/device/ledger"
 	"github.com/vendbox/vendbox/device/money"
@@ -12,13 +10,12 @@ import (
 )
 
 const (
-	// DefaultArea holds the boxes that were given no other.
-	DefaultArea = "main"
-	// DefaultOfflineDays is how long a new box may sell without contact.
-	DefaultOfflineDays = 7
+	// defaultArea holds the boxes that were given no other.
+	defaultArea = "main"
+	// defaultOfflineDays is how long a new box may sell without contact.
+	defaultOfflineDays = 7
 	offlineDaysMax     = 366
 
-	reasonMax = 200
 	// grantedMax keeps sums of float far from overflow.
 	grantedMax money.Amount = 1e16
 )
@@ -258,12 +255,3 @@ func (o *Office) retire(t *tx, by string, b *Box, why string) {
 
 // title is how a box's ledger names its enrolment.
 func (o *Office) title(b *Box) string { return bundle.Title(o.key.Public(), b.Name) }
-
-// reason checks words that will be shown on a box's screen and kept in the journal.
-func reason(why string) (string, error) {
-	why = strings.TrimSpace(why)
-	if why == "" || !utf8.ValidString(why) || utf8.RuneCountInString(why) > reasonMax || strings.ContainsFunc(why, unicode.IsControl) {
-		return "", fmt.Errorf("give a reason, on one line of up to %d characters", reasonMax)
-	}
-	return why, nil
-}

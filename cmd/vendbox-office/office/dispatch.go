@@ -13,7 +13,6 @@ import (
 )
 
 const (
-	sweepEvery = time.Minute
 	// repostAfter is when orders are put again for a box that reports but has not obeyed them.
 	repostAfter = 10 * time.Minute
 	// A cluster can lose the push of orders, as when a box has only just
@@ -58,44 +57,6 @@ func (d *due) take() (boxes []string, all, revoked bool) {
 	boxes, all, revoked = slices.Sorted(maps.Keys(d.boxes)), d.all, d.revoked
 	d.boxes, d.all, d.revoked = map[string]bool{}, false, false
 	return boxes, all, revoked
-}
-
-// watch does what the passing of time calls for, with NATS or without.
-func (s *Service) watch(ctx context.Context) {
-	tick := time.NewTicker(min(sweepEvery, s.o.options.ShareEvery, s.o.options.SilentAfter))
-	defer tick.Stop()
-	for {
-		if err := s.o.Sweep(); err != nil {
-			s.o.options.Log.Error("cannot look the fleet over", "error", err)
-		}
-		s.o.due.addAll()
-		select {
-		case <-tick.C:
-		case <-ctx.Done():
-			return
-		}
-	}
-}
-
-// Sweep raises an alert for each box that has fallen silent. A Service does so every minute.
-func (o *Office) Sweep() error {
-	var silent []string
-	now := o.options.Now()
-	err := o.Boxes(func(b *Box) {
-		if o.unheard(b, now) {
-			silent = append(silent, b.Name)
-		}
-	})
-	if err != nil {
-		return err
-	}
-	return o.each(silent, func(t *tx, b *Box) error {
-		if o.unheard(b, t.now) {
-			o.raiseSilent(t, b)
-			o.save(t, b)
-		}
-		return nil
-	})
 }
 
 // each calls do for the named boxes, a few to a transaction.

@@ -21,13 +21,13 @@ type NewBox struct {
 // Invite returns the ticket with which a box enrols. Until the box has
 // enrolled, inviting it again gives a new ticket and voids the old.
 func (o *Office) Invite(by string, n NewBox) (ticket []byte, err error) {
-	if err := errors.Join(bundle.CheckName(n.Name), bundle.CheckName(cmp.Or(n.Area, DefaultArea))); err != nil {
+	if err := errors.Join(bundle.CheckName(n.Name), bundle.CheckName(cmp.Or(n.Area, defaultArea))); err != nil {
 		return nil, err
 	}
 	err = o.update(func(t *tx) error {
 		b, err := t.box(n.Name)
 		if err != nil {
-			b = &Box{Name: n.Name, OfflineDays: DefaultOfflineDays}
+			b = &Box{Name: n.Name, OfflineDays: defaultOfflineDays}
 		} else if b.Enrolled != 0 || b.Retired {
 			return fmt.Errorf("the name %s is taken for good: choose another, with --replaces %[1]s if it is that box restored", n.Name)
 		}
@@ -45,7 +45,7 @@ func (o *Office) Invite(by string, n NewBox) (ticket []byte, err error) {
 		expires := t.now.Add(ticketLife)
 		paper := bundle.Ticket{Office: o.key.Public(), Seed: bundle.NewSeed(), Addresses: t.settings().Addresses,
 			Authority: o.trust.Authority, Expires: expires.Unix(), Currency: o.Currency.Code}
-		b.Area, b.Ticket, b.Expires = cmp.Or(n.Area, b.Area, DefaultArea), paper.Seed.Key().Public(), paper.Expires
+		b.Area, b.Ticket, b.Expires = cmp.Or(n.Area, b.Area, defaultArea), paper.Seed.Key().Public(), paper.Expires
 		if paper.Login, err = o.trust.TicketLogin(b.Name, b.Ticket, paper.Address(), expires); err != nil {
 			return err
 		}

@@ -2,7 +2,6 @@ package office
 
 import (
 	"fmt"
-	"iter"
 	"strings"
 
 	"github.com/vendbox/vendbox/device/ledger"
@@ -79,50 +78,4 @@ func (in *intake) compareFloat(b *Box, stated money.Amount) {
 
 func (in *intake) badFloat(b *Box, subject, format string, args ...any) {
 	in.o.raise(in.tx, subject, Alert{Kind: AlertFloat, Box: b.Name, Text: fmt.Sprintf(format, args...)})
-}
-
-// reopen decodes a report from the office's own record, verified when it came.
-func (t *tx) reopen(bucket string, sealed []byte) *report {
-	r := new(report)
-	var err error
-	if r.sealed, err = bundle.Parse(sealed); err == nil {
-		err = r.sealed.Decode(&r.Report)
-	}
-	if err == nil {
-		err = r.unpack()
-	}
-	if t.fail(bucket, err); err != nil {
-		return nil
-	}
-	return r
-}
-
-// entries yields a box's ledger from one entry on.
-func (t *tx) entries(box string, from uint64) iter.Seq2[*ledger.Entry, ledger.Hash] {
-	return func(yield func(*ledger.Entry, ledger.Hash) bool) {
-		for _, sealed := range t.scan(inReports, named(box), named(box).number(from)) {
-			r := t.reopen(inReports, sealed)
-			if r == nil {
-				return
-			}
-			// Reports may overlap: one from a stick, say, and one from the network.
-			for i := range r.entries {
-				if e := &r.entries[i]; e.Seq == from {
-					from++
-					if !yield(e, r.hashes[i]) {
-						return
-					}
-				}
-			}
-		}
-	}
-}
-
-// entry returns one entry of a box's ledger.
-func (t *tx) entry(box string, seq uint64) (*ledger.Entry, ledger.Hash) {
-	for e, hash := range t.entries(box, seq) {
-		return e, hash
-	}
-	t.fail(inReports, fmt.Errorf("entry %d of box %s is missing", seq, box))
-	return new(ledger.Entry), ledger.Hash{}
 }

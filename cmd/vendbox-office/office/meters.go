@@ -64,9 +64,6 @@ func (m *meterRecord) list(row meterlist.Row, area string) (stale bool) {
 	return stale
 }
 
-// clip cuts text to what a box keeps of it.
-func clip(s string) string { return fmt.Sprintf("%.120s", s) }
-
 // MeterChanges is what a meter list does.
 type MeterChanges struct {
 	Added, Changed, Same int

@@ -13,10 +13,8 @@ import (
 	"io"
 	"io/fs"
 	"log/slog"
-	"net"
 	"os"
 	"path/filepath"
-	"strconv"
 	"strings"
 	"sync"
 	"time"
@@ -236,45 +234,18 @@ func (t *tx) settings() (s Settings) {
 // Now is the office's time, in its zone.
 func (o *Office) Now() time.Time { return o.options.Now().In(o.Zone) }
 
+// When writes a Unix time as people at the office read it.
+func (o *Office) When(unix int64) string {
+	if unix == 0 {
+		return "never"
+	}
+	return time.Unix(unix, 0).In(o.Zone).Format("2006-01-02 15:04")
+}
+
 // Backup writes a consistent copy of the record, the office's key included, while work goes on.
 func (o *Office) Backup(w io.Writer) error {
 	return o.view(func(t *tx) error {
 		_, err := t.WriteTo(w)
 		return err
 	})
-}
-
-// WriteCluster writes a folder for each node of a cluster, named n1, n2 and so
-// on, under dir. A node is given as the host:port on which it takes clients,
-// then a slash and the port for the other nodes if that is not 6222. Each
-// folder is to be copied to its machine as home; with no home, it runs where it is.
-func (o *Office) WriteCluster(dir, home string, nodes []string) ([]string, error) {
-	if len(nodes) < 3 {
-		return nil, errors.New("a cluster needs at least three nodes to outlive one of them")
-	}
-	var listens, routes, folders []string
-	for _, node := range nodes {
-		listen, port, given := strings.Cut(node, "/")
-		if !given {
-			port = "6222"
-		}
-		host, _, _ := net.SplitHostPort(listen)
-		listens, routes = append(listens, listen), append(routes, net.JoinHostPort(host, port))
-	}
-	if err := bundle.CheckAddresses(append(listens[:len(nodes):len(nodes)], routes...)); err != nil {
-		return nil, err
-	}
-	for i := range nodes {
-		name := "n" + strconv.Itoa(i+1)
-		folder, err := filepath.Abs(filepath.Join(dir, name))
-		if err != nil {
-			return nil, err
-		}
-		node := broker.Node{Name: name, Listen: listens[i], Home: cmp.Or(home, folder), Route: routes[i], Routes: routes}
-		if err := o.trust.WriteNode(folder, node); err != nil {
-			return nil, err
-		}
-		folders = append(folders, folder)
-	}
-	return folders, nil
 }

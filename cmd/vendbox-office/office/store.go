@@ -31,6 +31,9 @@ const (
 
 var buckets = []string{inMeta, inBoxes, inReports, inParked, inOutbox, inDays, inTotals, inSeen, inMeters, inNews, inAlerts, inJournal, inUsers}
 
+// Whatever was stored must read back, even a box's text that is not UTF-8.
+var decoder, _ = cbor.DecOptions{UTF8: cbor.UTF8DecodeInvalid}.DecMode()
+
 // tx is a transaction that keeps its first error and then fails as a whole, so
 // that the rules built on it need not check each read and write.
 type tx struct {
@@ -62,7 +65,7 @@ func (t *tx) fail(bucket string, err error) {
 func (t *tx) in(bucket string) *bolt.Bucket { return t.Bucket([]byte(bucket)) }
 
 func (t *tx) decode(bucket string, raw []byte, into any) bool {
-	err := cbor.Unmarshal(raw, into)
+	err := decoder.Unmarshal(raw, into)
 	t.fail(bucket, err)
 	return err == nil
 }

@@ -37,6 +37,9 @@ var (
 	ErrSignature = errors.New("the signature does not match")
 )
 
+// A stray byte in some text must not hold up the reports or orders that follow it.
+var decoder = must(cbor.DecOptions{UTF8: cbor.UTF8DecodeInvalid}.DecMode())
+
 // Kind says what a bundle holds.
 type Kind byte
 
@@ -125,7 +128,7 @@ func (s Sealed) Decode(into Body) error {
 		return fmt.Errorf("%w: of kind %q, not %q", ErrDamaged, s.Kind, into.kind())
 	}
 	body := s.Bytes[headBytes+len(s.Box) : len(s.Bytes)-ed25519.SignatureSize]
-	if err := cbor.Unmarshal(body, into); err != nil {
+	if err := decoder.Unmarshal(body, into); err != nil {
 		return fmt.Errorf("%w: %w", ErrDamaged, err)
 	}
 	return nil

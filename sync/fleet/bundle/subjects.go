@@ -71,6 +71,8 @@ func TLS(authority []byte) (*tls.Config, error) {
 	}, nil
 }
 
+const hostLetters = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789.-_:"
+
 // CheckAddresses refuses a list of servers that is empty, repeats itself, or
 // holds anything but host:port.
 func CheckAddresses(addresses []string) error {
@@ -80,7 +82,7 @@ func CheckAddresses(addresses []string) error {
 	for i, address := range addresses {
 		host, port, err := net.SplitHostPort(address)
 		number, _ := strconv.ParseUint(port, 10, 32)
-		if err != nil || host == "" || strings.ContainsAny(host, "/,@\"\\ \t\r\n") || number < 1 || number > 65535 {
+		if err != nil || host == "" || strings.Trim(host, hostLetters) != "" || number < 1 || number > 65535 {
 			return fmt.Errorf("%q is not host:port, such as office.example.com:4222", address)
 		}
 		if slices.Contains(addresses[:i], address) {
