@@ -48,6 +48,9 @@ func orderTasks() []task {
 			if changes.Stale > 0 {
 				fmt.Fprintf(c.out, "Rows that name a key which a box has since replaced: %d. Those meters keep their new key.\n", changes.Stale)
 			}
+			if changes.Raised > 0 {
+				fmt.Fprintf(c.out, "Meters whose arrears go up: %d. If this list is older than their payments, they pay twice.\n", changes.Raised)
+			}
 			return c.sent(nil)
 		},
 	}, {

@@ -43,9 +43,9 @@ func (a *Agent) pack(id *identity, key *bundle.Key, books *ledger.Books, after u
 		}
 	}
 	p := &parcel{title: id.title(), after: after, last: after + uint64(len(entries)), problem: problem}
-	report := bundle.Report{Unix: a.box.Now().Unix(), First: after + 1, Run: bundle.Pack(entries), Applied: books.Control.Serial, Problem: problem}
-	if books.Control.Office != id.title() {
-		report.Applied = 0 // It is joining, and those were another name's orders.
+	report := bundle.Report{Unix: a.box.Now().Unix(), First: after + 1, Run: bundle.Pack(entries), Problem: problem}
+	if c := books.Control; c.Office == id.title() { // Or it is joining, and those were another name's orders.
+		report.Applied, report.Stopped = c.Serial, c.Stopped
 	}
 	if p.last == books.Seq {
 		report.Float = &books.Float

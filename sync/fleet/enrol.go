@@ -15,6 +15,8 @@ var ErrRefused = errors.New("the office refused the ticket")
 // errNotOurs marks a bundle that is sound, but meant for another box or an earlier life of this one.
 var errNotOurs = errors.New("it is for another box")
 
+var errHalfEnrolled = fmt.Errorf("%w: the box has not finished enrolling: let it reach the office, or give it a new ticket", vend.ErrConflict)
+
 // Enrol takes a ticket and makes the box a key. The box is enrolled once the
 // office has answered, which the next Exchange or a trip with a Stick brings
 // about. Until then it sells as before.
@@ -35,7 +37,7 @@ func (a *Agent) Enrol(who vend.Actor, ticket []byte) error {
 	case err != nil:
 		return err
 	case member != nil && member.title() == id.title():
-		return fmt.Errorf("%w: this box is already enrolled as %s", vend.ErrConflict, name)
+		return fmt.Errorf("%w: this box is already enrolled as %s; to enrol it again, invite it under a new name", vend.ErrConflict, name)
 	case joining != nil && joining.title() == id.title():
 		id.Seed = joining.Seed // The office may have taken this key, and only its answer been lost.
 	case t.Currency != a.box.Currency().Code:

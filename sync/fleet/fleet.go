@@ -153,6 +153,10 @@ func (a *Agent) checkTopUp(code string, granted money.Amount) (money.Amount, tim
 	if id == nil {
 		return 0, time.Time{}, cmp.Or(err, vend.ErrNotEnrolled)
 	}
+	// A power cut or a restore can leave the key of an earlier name, whose codes would be good again.
+	if books, err := a.box.Books(); err != nil || books.Control.Office != id.title() {
+		return 0, time.Time{}, cmp.Or(err, errHalfEnrolled)
+	}
 	pair, err := id.Seed.Key().Pair(id.Office)
 	if err != nil {
 		return 0, time.Time{}, err

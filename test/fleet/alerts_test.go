@@ -15,6 +15,7 @@ import (
 	"github.com/vendbox/vendbox/device/sample"
 	"github.com/vendbox/vendbox/device/vend"
 	"github.com/vendbox/vendbox/sts"
+	"github.com/vendbox/vendbox/sync/fleet/bundle"
 	"github.com/vendbox/vendbox/test/fleet/rig"
 	"github.com/vendbox/vendbox/test/vendtest"
 )
@@ -133,6 +134,10 @@ func TestAFloatThatDoesNotAddUp(t *testing.T) {
 		},
 		"says that it has":   func(s *simulated) { s.books.Float++ },
 		"out of this office": func(s *simulated) { s.add(ledger.Entry{Kind: ledger.KindAct, Control: &ledger.Control{}}) },
+		"gave up this name": func(s *simulated) {
+			s.add(ledger.Entry{Kind: ledger.KindAct, Control: &ledger.Control{Office: bundle.Title(s.ticket.Office, "alias")}})
+			s.add(ledger.Entry{Kind: ledger.KindFloat, Float: 1})
+		},
 		"draws 0 from": func(s *simulated) {
 			e := s.sale(1)
 			e.Float = 0

@@ -9,7 +9,10 @@ import (
 	"time"
 
 	"github.com/vendbox/vendbox/cmd/vendbox-office/office"
+	"github.com/vendbox/vendbox/device/ledger"
+	"github.com/vendbox/vendbox/device/money"
 	"github.com/vendbox/vendbox/device/sample"
+	"github.com/vendbox/vendbox/device/tariff"
 	"github.com/vendbox/vendbox/device/vend"
 	"github.com/vendbox/vendbox/sync/fleet"
 	"github.com/vendbox/vendbox/sync/fleet/bundle"
@@ -140,4 +143,98 @@ func TestBoxesFollowTheOfficeToANewAddress(t *testing.T) {
 	b.Trip()
 	b.Buy(sample.Plain, 10_00)
 	b.Run().Settle()
+}
+
+func TestASaleCountsOnceUnderWhicheverNames(t *testing.T) {
+	f := rig.New(t)
+	image := f.NewBox("image")
+	sell := func(b *rig.Box, sales int) {
+		for n := range sales {
+			b.Buy(vendtest.NthMeter(n).IDRecord(), 1_00)
+		}
+		f.Advance(time.Hour)
+	}
+	sell(image, 3*bundle.EntriesMax)
+
+	// Two boxes from one card report turn about, so that each is the first with some entries.
+	a, b := image.Clone().Invite(office.NewBox{Name: "a"}), image.Clone().Invite(office.NewBox{Name: "b"})
+	sent := map[*rig.Box][][]byte{a: bundlesIn(a.File(a.Send(), bundle.ToOffice)), b: bundlesIn(b.File(b.Send(), bundle.ToOffice))}
+	for n, box := range []*rig.Box{a, b, a} {
+		stick := t.TempDir()
+		f.OK(bundle.WriteFile(box.File(stick, bundle.ToOffice), bundle.All(sent[box][:2+n])))
+		f.OK(f.Receive(stick).Err)
+	}
+	round(b, a)
+
+	// One takes a new name and then another, and a stick of its first name comes last.
+	sell(a, 2)
+	late := a.Send()
+	for _, name := range []string{"a-2", "a-3"} {
+		round(a.Invite(office.NewBox{Name: name}))
+		sell(a, 1)
+	}
+	round(a)
+	f.OK(f.Receive(late).Err)
+
+	const want = 3*bundle.EntriesMax + 4
+	var csv strings.Builder
+	f.OK(f.Export(&csv, office.Span{To: 99991231}, office.EachSale))
+	if rows := strings.Count(csv.String(), "\n") - 1; f.Totals().Sales != want || rows != want {
+		t.Errorf("%d sales and %d rows, want %d", f.Totals().Sales, rows, want)
+	}
+	f.Expect()
+}
+
+func TestCodesAreForOneName(t *testing.T) {
+	f := rig.New(t)
+	b := f.Join("old")
+	f.OK(f.Grant(rig.By, "old", 500_00))
+	used := rig.Must(f.Code("old"))
+	rig.Must(b.TopUp(vend.Kiosk(), used))
+	oldKey := rig.Must(b.FleetNote("member"))
+	b.Invite(office.NewBox{Name: "new", Replaces: "old"}).Trip()
+
+	// The office has seen only the old name's grants, which are more.
+	f.OK(f.Grant(rig.By, "new", 7_00))
+	if added, err := b.TopUp(vend.Kiosk(), rig.Must(f.Code("new"))); added != 7_00 {
+		t.Fatal(added, err)
+	}
+	f.OK(b.KeepFleetNote("member", oldKey)) // As a restore from an older backup may.
+	wantErr(t, "a code of the old name", second(b.TopUp(vend.Kiosk(), used)), vend.ErrConflict)
+}
+
+func TestABoxsPastDoesNotChangeTheOfficesList(t *testing.T) {
+	f := rig.New(t).Listen()
+	b, moved := f.NewBox("market"), vendtest.NthMeter(1)
+	f.OK(b.SetArrears(vendtest.Manager(), sample.Stepped, 300_00, "its own"))
+	b.Buy(sample.Stepped, 400_00)
+	moved.Config.SGC = 123457
+	if sale := b.Buy(moved.IDRecord(), 10_00); sale.From.IsZero() {
+		t.Fatal("the sale changed no key")
+	}
+	f.Advance(day)
+	csv := "meter,sgc,krn,ti,ea,arrears\n" + sample.Stepped + ",201457,1,2,11,1000.00\n" + string(moved.PAN.DRN()) + ",201457,1,1,11,\n"
+	list(f, "", csv)
+	check := func(at *rig.Box, arrears money.Amount, bought tariff.Units) {
+		t.Helper()
+		at.Settle()
+		f.Until("the list has arrived", func() bool { return meterAt(at, string(moved.PAN)).Registered })
+		if u, key := meterAt(at, sample.Stepped).Usage, meterAt(at, string(moved.PAN)).Config.Key(); u.Arrears != arrears || u.Bought != bought || key.SGC != 201457 {
+			t.Fatalf("%s has %+v and key %s, want arrears of %d and %d units", at.Name, u, key, arrears, bought)
+		}
+	}
+	bought := meterAt(b, sample.Stepped).Usage.Bought
+	check(b.Invite(office.NewBox{Name: "market"}).Run(), 1000_00, bought)
+
+	sale := b.Buy(sample.Stepped, 100_00)
+	b.Settle()
+	arrears, bought := 1000_00-sale.Sum(tariff.Arrears), bought+sale.Units(ledger.TokenCredit)
+	b.Invite(office.NewBox{Name: "market-2", Replaces: "market"}).Settle()
+	f.OK(f.Block(rig.By, sample.Plain, true, "follows the list"))
+	f.Until("the new name's orders have arrived", func() bool { return meterAt(b, sample.Plain).Blocked != "" })
+	check(b, arrears, bought)
+	check(f.Join("other").Run(), arrears, bought)
+	if c := list(f, "", csv); c.Raised != 1 {
+		t.Errorf("the same list again: %+v", c)
+	}
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/vendbox/vendbox/cmd/vendbox-office/office"
 	"github.com/vendbox/vendbox/device/sample"
+	"github.com/vendbox/vendbox/device/vend"
 	"github.com/vendbox/vendbox/sync/fleet/bundle"
 	"github.com/vendbox/vendbox/test/fleet/rig"
 	"github.com/vendbox/vendbox/test/vendtest"
@@ -131,4 +132,30 @@ func TestARestoredOfficeCatchesUp(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestARestoredOfficeLeavesAStoppedBoxStopped(t *testing.T) {
+	f := rig.New(t)
+	stolen, found := f.Join("stolen"), f.Join("found")
+	var backup bytes.Buffer
+	f.OK(f.Backup(&backup))
+	f.Advance(time.Hour)
+	f.OK(f.Stop(rig.By, "stolen", "missing"))
+	f.OK(f.Stop(rig.By, "found", "missing"))
+	round(stolen, found)
+	whileStopped := found.Send()
+	f.OK(f.Resume(rig.By, "found"))
+	round(found)
+
+	f.Shut()
+	f.Advance(time.Hour)
+	f.OK(os.WriteFile(filepath.Join(f.Dir, office.File), backup.Bytes(), 0o600))
+	f.Reopen()
+	f.OK(f.Receive(whileStopped).Err)
+	round(stolen, found)
+	wantErr(t, "the stolen box", second(stolen.Try(sample.Plain, 10_00)), vend.ErrStopped)
+	found.Buy(sample.Plain, 10_00)
+	f.OK(f.Resume(rig.By, "stolen"))
+	round(stolen)
+	stolen.Buy(sample.Legacy, 10_00)
 }

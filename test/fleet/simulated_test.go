@@ -53,10 +53,13 @@ func simulate(f *rig.Fleet, name, area string) *simulated {
 	return s
 }
 
-func (s *simulated) carry(bundles ...[]byte) {
+func (s *simulated) send(bundles ...[]byte) office.Visit {
 	s.f.OK(bundle.WriteFile(filepath.Join(s.visited, s.name+bundle.ToOffice), bundle.All(bundles)))
-	s.f.OK(s.f.Receive(s.visited).Err)
+	return s.f.Receive(s.visited)
 }
+
+// carry sends bundles that the office must take.
+func (s *simulated) carry(bundles ...[]byte) { s.f.OK(s.send(bundles...).Err) }
 
 func (s *simulated) add(e ledger.Entry) {
 	e.Seq, e.Prev, e.Receipt = s.books.Seq+1, s.books.Hash, s.books.Receipt

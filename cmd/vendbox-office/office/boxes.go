@@ -30,16 +30,16 @@ type Box struct {
 	Key      bundle.Public `cbor:"5,keyasint,omitzero"`
 	Enrolled int64         `cbor:"6,keyasint,omitempty"`
 	Retired  bool          `cbor:"7,keyasint,omitempty"`
-	// Replaces names the box whose ledger this one's was restored from, and
-	// Inherited counts the entries they share, which count under that name.
-	Replaces  string `cbor:"8,keyasint,omitempty"`
-	Inherited uint64 `cbor:"9,keyasint,omitempty"`
+	Replaces string        `cbor:"8,keyasint,omitempty"` // The box that was retired to make way for it.
+	Shared   []sharedRun   `cbor:"9,keyasint,omitempty"`
 
 	Books    ledger.Books `cbor:"10,keyasint,omitzero"` // The office's own fold of the box's ledger.
 	Heard    int64        `cbor:"11,keyasint,omitempty"`
 	Vouched  int64        `cbor:"26,keyasint,omitempty"` // When a manager last renewed its offline limit unheard.
 	Reported int64        `cbor:"12,keyasint,omitempty"` // The box's own time on its newest report.
 	Problem  string       `cbor:"13,keyasint,omitempty"` // Why it said that it cannot sell.
+	Level    bool         `cbor:"28,keyasint,omitempty"` // The office has once had its ledger to the end.
+	Renamed  bool         `cbor:"29,keyasint,omitempty"` // Its ledger has gone on under another name.
 	Silent   bool         `cbor:"14,keyasint,omitempty"`
 	Forked   bool         `cbor:"15,keyasint,omitempty"`
 	FloatOff money.Amount `cbor:"16,keyasint,omitempty"` // Its own figure less the office's, when last compared.
@@ -49,6 +49,7 @@ type Box struct {
 
 	Granted     money.Amount `cbor:"19,keyasint,omitempty"` // All float ever granted.
 	Stop        string       `cbor:"20,keyasint,omitempty"` // Why it is to stop selling.
+	StopIsOwn   bool         `cbor:"30,keyasint,omitempty"` // Stop is the box's word, of orders that the office has lost.
 	OfflineDays int          `cbor:"27,keyasint"`           // How long it may sell without contact.
 	Serial      uint64       `cbor:"21,keyasint,omitempty"` // Of the last orders issued.
 	Applied     uint64       `cbor:"22,keyasint,omitempty"` // Of the last that it obeyed.
@@ -85,7 +86,15 @@ func (b *Box) State() (state string, well bool) {
 }
 
 // Unclaimed is the float granted that the box is not yet known to have.
-func (b *Box) Unclaimed() money.Amount { return max(0, b.Granted-b.Books.Control.Granted) }
+func (b *Box) Unclaimed() money.Amount { return max(0, b.Granted-b.claimed()) }
+
+// claimed is the total that the box's ledger says it was granted, under this name.
+func (b *Box) claimed() money.Amount {
+	if !strings.HasPrefix(b.Books.Control.Office, b.Name+"@") {
+		return 0
+	}
+	return b.Books.Control.Granted
+}
 
 func (t *tx) box(name string) (*Box, error) {
 	var b Box
@@ -150,10 +159,7 @@ func (o *Office) Grant(by, name string, amount money.Amount) error {
 			return errForked(b)
 		}
 		// A box can be ahead of an office that was put back from a backup.
-		had := b.Granted
-		if b.Books.Control.Office == o.title(b) {
-			had = max(had, b.Books.Control.Granted)
-		}
+		had := max(b.Granted, b.claimed())
 		if amount > grantedMax-had {
 			return fmt.Errorf("%s is more than a box can be granted", o.Currency.Display(amount))
 		}
@@ -193,6 +199,7 @@ func (o *Office) Code(name string) (string, error) {
 // offline limit is no longer renewed.
 func (o *Office) Stop(by, name, why string) error {
 	return o.change(name, func(t *tx, b *Box) (err error) {
+		b.StopIsOwn = false
 		b.Stop, err = reason(why)
 		t.record(by, name, "ordered to stop selling: %s", b.Stop)
 		return err

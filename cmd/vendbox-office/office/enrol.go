@@ -14,7 +14,7 @@ const ticketLife = 30 * 24 * time.Hour
 // NewBox describes a box that is to join.
 type NewBox struct {
 	Name, Area string
-	// Replaces retires a box, whose ledger the new one was restored from.
+	// Replaces names a box to retire. The new one takes its area and its offline limit.
 	Replaces string
 }
 

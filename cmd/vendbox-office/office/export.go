@@ -70,8 +70,12 @@ func (o *Office) exportSales(w io.Writer, s Span) error {
 		// A transaction for each, and none while writing: a slow download must not hold up the record.
 		var rows [][]string
 		err := o.view(func(t *tx) error {
+			b, err := t.box(r.box)
+			if err != nil {
+				return err
+			}
 			for e := range t.entries(r.box, r.first) {
-				if e.Day == r.day && (e.Issues() || e.Kind == ledger.KindRefund) {
+				if e.Day == r.day && !b.shares(e.Seq) && (e.Issues() || e.Kind == ledger.KindRefund) {
 					rows = append(rows, o.eventRow(Event{r.box, e}))
 				}
 				if e.Seq >= r.last {

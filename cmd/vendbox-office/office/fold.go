@@ -17,10 +17,13 @@ func (in *intake) fold(b *Box, e *ledger.Entry, hash ledger.Hash) {
 		in.badFloat(b, "rule", "Its books do not add up (%s). The box's own software writes no such entry.", oneLine(err.Error()))
 		force(&b.Books, e, hash)
 	}
-	if title := in.o.title(b); before.Office == title {
+	if b.Renamed && e.Float > 0 {
+		in.badFloat(b, "added", "Entry %d adds %s of float after the box gave up this name.", e.Seq, in.o.Currency.Display(e.Float))
+	} else if title := in.o.title(b); before.Office == title {
 		after := b.Books.Control
 		switch grant := after.Granted - before.Granted; {
-		case after.Office != title && in.sameOffice(after.Office): // It has taken a new name.
+		case after.Office != title && in.sameOffice(after.Office):
+			b.Renamed = true
 		case after.Office != title:
 			in.badFloat(b, "left", "Entry %d takes the box out of this office's control.", e.Seq)
 		case e.Float > 0 && e.Float > grant || grant < 0:
@@ -30,7 +33,7 @@ func (in *intake) fold(b *Box, e *ledger.Entry, hash ledger.Hash) {
 				e.Seq, in.o.Currency.Display(after.Granted), in.o.Currency.Display(b.Granted))
 		}
 	}
-	if e.Seq <= b.Inherited {
+	if b.shares(e.Seq) {
 		return
 	}
 	if e.Action == vend.ActionOrderSkipped {

@@ -85,7 +85,7 @@ func (in *intake) take(b *Box, r *report) {
 			r.refusal = fmt.Errorf("box %s counts in %.8q and the office in %s", b.Name, g.Currency, in.o.Currency.Code)
 			return
 		}
-		in.inherit(b, r)
+		in.findShared(b, r)
 		for i := int(have + 1 - r.First); i < len(r.entries); i++ {
 			in.fold(b, &r.entries[i], r.hashes[i])
 			r.added++
@@ -94,19 +94,7 @@ func (in *intake) take(b *Box, r *report) {
 	}
 	if r.Float != nil && r.last() == b.Books.Seq {
 		in.compareFloat(b, *r.Float)
-	}
-}
-
-// inherit finds how much of r is also in the ledger of the box that b replaces.
-func (in *intake) inherit(b *Box, r *report) {
-	if b.Replaces == "" || b.Inherited != b.Books.Seq {
-		return
-	}
-	for e, hash := range in.entries(b.Replaces, b.Inherited+1) {
-		if e.Seq > r.last() || hash != r.hashes[e.Seq-r.First] {
-			return
-		}
-		b.Inherited = e.Seq
+		b.Level = true
 	}
 }
 
@@ -156,7 +144,7 @@ func (in *intake) unpark(b *Box) {
 // is no sign of life, or a copy of one stick would keep a stolen box selling.
 func (in *intake) hear(b *Box, r *report) {
 	if r.Applied > b.Applied {
-		in.obeyed(b, r.Applied)
+		in.obeyed(b, r.Applied, oneLine(r.Stopped))
 	}
 	if r.Unix <= b.Reported && r.added == 0 {
 		return

@@ -22,6 +22,14 @@ type meterRecord struct {
 	HasBlock    bool           `cbor:"4,keyasint,omitempty"` // The office has had its say on Blocked.
 	Arrears     *money.Amount  `cbor:"5,keyasint,omitempty"` // As listed, less all recovered since.
 	Moved       int64          `cbor:"6,keyasint,omitempty"` // When a box last changed its key.
+	Listed      int64          `cbor:"7,keyasint,omitempty"` // When a list last did.
+}
+
+// follows reports whether a box's key change is news. One from before a list
+// is, only if the list names the key that it left or the one that it took.
+func (m meterRecord) follows(change *ledger.Entry) bool {
+	listed := func(c sts.Config) bool { return c.Key() == m.Profile.Config.Key() && c.TI == m.Profile.Config.TI }
+	return change.Unix >= m.Moved && (change.Unix >= m.Listed || listed(change.Sale.From) || listed(change.Sale.Config))
 }
 
 func (t *tx) meter(number string) (m meterRecord) {
@@ -69,6 +77,8 @@ type MeterChanges struct {
 	Added, Changed, Same int
 	// Stale counts rows that name a key which a box has since moved the meter from. The new key is kept.
 	Stale int
+	// Raised counts meters whose arrears go up, as they do if an old list is sent again after payments.
+	Raised int
 	// Rekeyed describes the first few known meters whose key the list changes.
 	Rekeyed []string
 }
@@ -99,6 +109,12 @@ func (o *Office) Meters(by string, rows []meterlist.Row, area string, apply bool
 			was := m
 			if m.list(row, area) {
 				c.Stale++
+			}
+			if m.Profile.Config != was.Profile.Config {
+				m.Listed = t.now.Unix()
+			}
+			if was.Arrears != nil && *m.Arrears > *was.Arrears {
+				c.Raised++
 			}
 			t.put(inMeters, []byte(number), m)
 			switch {

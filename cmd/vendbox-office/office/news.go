@@ -73,7 +73,12 @@ func (t *tx) forgetSales(area string) {
 }
 
 // unread reports whether a feed holds something that the box has not been told.
+// A box is told nothing until it is Level, since it takes every sale that the
+// office has not seen to be missing from the office's figures.
 func (t *tx) unread(b *Box, f feed) bool {
+	if !b.Level {
+		return false
+	}
 	for _, raw := range t.scan(inNews, feedName(f, b.Area), feedName(f, b.Area).number(b.Told.Read[f]+1)) {
 		var item struct {
 			From string `cbor:"2,keyasint"`
@@ -91,6 +96,9 @@ func (o *Office) hasNews(t *tx, b *Box) bool {
 
 // news returns the next meters that the box should be told of, and counts them as told.
 func (o *Office) news(t *tx, b *Box) (meters []vend.MeterOrder) {
+	if !b.Level {
+		return nil
+	}
 	told := map[string]bool{}
 	for f := range feedCount {
 		for k, raw := range t.scan(inNews, feedName(f, b.Area), feedName(f, b.Area).number(b.Told.Read[f]+1)) {
@@ -149,6 +157,9 @@ func (in *intake) learn(b *Box, e *ledger.Entry) {
 		in.sold[b] = append(in.sold[b], e.Meter)
 	}
 	recovered, moved := e.Sale.Sum(tariff.Arrears), !e.Sale.From.IsZero()
+	if !b.Level && b.Books.Control.Office == "" {
+		recovered = 0 // What it collected while it stood alone was not of the office's list.
+	}
 	if recovered == 0 && !moved {
 		return
 	}
@@ -162,7 +173,7 @@ func (in *intake) learn(b *Box, e *ledger.Entry) {
 	} else if !moved {
 		return // Arrears that were set at the box are the box's own.
 	}
-	if moved && e.Unix >= m.Moved {
+	if moved && m.follows(e) {
 		m.Profile, m.Moved = m.Profile.Moved(e.Sale.From, e.Sale.Config), e.Unix
 	}
 	in.put(inMeters, []byte(e.Meter), m)

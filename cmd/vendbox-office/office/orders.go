@@ -122,7 +122,7 @@ func (t *tx) outbox(box string) iter.Seq[letter] {
 }
 
 // obeyed clears the outbox up to the orders that a box says it has applied.
-func (t *tx) obeyed(b *Box, serial uint64) {
+func (t *tx) obeyed(b *Box, serial uint64, stopped string) {
 	known := t.in(inOutbox).Get(named(b.Name).number(serial)) != nil
 	for {
 		k, _ := t.first(inOutbox, named(b.Name))
@@ -136,5 +136,9 @@ func (t *tx) obeyed(b *Box, serial uint64) {
 	if !known {
 		b.Told = told{Tip: serial}
 		t.record(byOffice, b.Name, "it has obeyed orders that this office has no record of, as after the office is put back from a backup; it will be told everything again")
+		// That must not set a stolen box selling again.
+		if b.Stop == "" || b.StopIsOwn {
+			b.Stop, b.StopIsOwn = stopped, stopped != ""
+		}
 	}
 }

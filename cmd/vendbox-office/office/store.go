@@ -14,22 +14,23 @@ import (
 // The buckets of format 1, each with its key and its value. Numbers in keys are
 // big-endian and names end in a zero byte, so keys sort as they should be read.
 const (
-	inMeta    = "meta"    // format, seed, settings, place, revisions, tariffs, campaigns
-	inBoxes   = "boxes"   // name: Box
-	inReports = "reports" // box, last entry: the sealed report, as its box signed it
-	inParked  = "parked"  // box, first entry: a sealed report that came too early
-	inOutbox  = "outbox"  // box, serial: the serial they follow, then sealed orders not yet known to be obeyed
-	inDays    = "days"    // day, box: ledger.DayBook
-	inTotals  = "totals"  // day: ledger.Totals of the whole fleet
-	inSeen    = "seen"    // meter, minute, box, entry: sighting
-	inMeters  = "meters"  // meter: meterRecord
-	inNews    = "news"    // feed, number: newsItem
-	inAlerts  = "alerts"  // kind, box, subject: Alert, while it is open
-	inJournal = "journal" // number: Act
-	inUsers   = "users"   // name: user
+	inMeta     = "meta"     // format, seed, settings, place, revisions, tariffs, campaigns
+	inBoxes    = "boxes"    // name: Box
+	inReports  = "reports"  // box, last entry: the sealed report, as its box signed it
+	inBranches = "branches" // hash of an entry: the box at which it and those after it count
+	inParked   = "parked"   // box, first entry: a sealed report that came too early
+	inOutbox   = "outbox"   // box, serial: the serial they follow, then sealed orders not yet known to be obeyed
+	inDays     = "days"     // day, box: ledger.DayBook
+	inTotals   = "totals"   // day: ledger.Totals of the whole fleet
+	inSeen     = "seen"     // meter, minute, box, entry: sighting
+	inMeters   = "meters"   // meter: meterRecord
+	inNews     = "news"     // feed, number: newsItem
+	inAlerts   = "alerts"   // kind, box, subject: Alert, while it is open
+	inJournal  = "journal"  // number: Act
+	inUsers    = "users"    // name: user
 )
 
-var buckets = []string{inMeta, inBoxes, inReports, inParked, inOutbox, inDays, inTotals, inSeen, inMeters, inNews, inAlerts, inJournal, inUsers}
+var buckets = []string{inMeta, inBoxes, inReports, inBranches, inParked, inOutbox, inDays, inTotals, inSeen, inMeters, inNews, inAlerts, inJournal, inUsers}
 
 // Whatever was stored must read back, even a box's text that is not UTF-8.
 var decoder, _ = cbor.DecOptions{UTF8: cbor.UTF8DecodeInvalid}.DecMode()

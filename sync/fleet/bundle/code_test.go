@@ -56,3 +56,14 @@ func TestNoSlipOfTheFingerIsACode(t *testing.T) {
 		}
 	}
 }
+
+func FuzzCheckCode(f *testing.F) {
+	pair, c, now := Pair{1}, money.Currency{Decimals: 2}, time.Unix(1.8e9, 0)
+	f.Add(pair.Code(500_00, c, now))
+	f.Add("0000-0500 -1 +2")
+	f.Fuzz(func(t *testing.T, code string) {
+		if total, _, err := pair.CheckCode(code, 100_00, c, now); err == nil && total != 500_00 {
+			t.Errorf("%q grants %d", code, total)
+		}
+	})
+}

@@ -33,6 +33,7 @@ type Report struct {
 	Float   *money.Amount `cbor:"5,keyasint,omitempty"` // What the box believes it has, if the run reaches its last entry.
 	Problem string        `cbor:"6,keyasint,omitempty"` // Why it cannot sell.
 	Head    *ledger.Hash  `cbor:"7,keyasint,omitempty"` // Of its last entry, if there is no run to show it.
+	Stopped string        `cbor:"8,keyasint,omitempty"` // The Stop of the last orders obeyed.
 }
 
 func (Report) kind() Kind { return KindReport }

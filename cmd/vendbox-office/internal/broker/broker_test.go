@@ -105,6 +105,10 @@ func TestABoxReachesOnlyItsOwn(t *testing.T) {
 		must(nc.SubscribeSync(subject)).Unsubscribe()
 		r.refused(subject, complaints)
 	}
+	// Nor can it have the server's answer do so on its behalf.
+	const purge = "$JS.API.STREAM.PURGE.reports"
+	nc.PublishRequest(bundle.GetOrders(mine.OrdersKey(9)), purge, nil)
+	r.refused(purge, complaints)
 	if state := must(r.office.Reports.Info(t.Context())).State; state.Msgs != 1 {
 		t.Errorf("the stream holds %d reports, want 1", state.Msgs)
 	}

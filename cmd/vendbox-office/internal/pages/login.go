@@ -96,7 +96,7 @@ func (s *site) private(handle func(*visit) error) http.HandlerFunc {
 		v := &visit{w: w, r: r, session: found}
 		next := rand.Text()
 		if r.Method == http.MethodPost && !s.sessions.swap(v.id, r.PostFormValue("csrf"), next) {
-			s.fail(v, refusal{http.StatusForbidden, errors.New("this form was already sent, or its page is out of date: open the page again to see how things stand")})
+			s.fail(v, refusal{http.StatusForbidden, errors.New("this form was already sent, and may have been acted on, or its page is out of date: open the page again and look before you repeat it")})
 			return
 		}
 		if err := handle(v); err != nil {
