@@ -68,7 +68,7 @@ func initCommand(dir *string) *cobra.Command {
 	cmd.Flags().StringVar(&s.Zone, "time-zone", "", "the boxes' time `zone`")
 	cmd.Flags().StringSliceVar(&s.Addresses, "address", nil, "the `host:port` at which boxes reach the office; one for each node of a cluster")
 	for _, name := range []string{"currency", "time-zone", "address"} {
-		cmd.MarkFlagRequired(name)
+		cobra.CheckErr(cmd.MarkFlagRequired(name))
 	}
 	return cmd
 }

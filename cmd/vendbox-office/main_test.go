@@ -42,6 +42,13 @@ func says(t *testing.T, line, want string) string {
 	return got
 }
 
+func ok(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
 func startServing(t *testing.T) {
 	ctx, stop := context.WithCancel(context.Background())
 	lines, out := io.Pipe()
@@ -109,8 +116,8 @@ func exercise(t *testing.T) {
 	trip("market: enrolled")
 	sale := rig.Must(box.Sell(t.Context(), vendtest.Manager(), vend.Order{ID: "till-1", Meter: sample.Plain, Amount: 50_00})).Sale
 
-	os.WriteFile("tariffs.toml", sample.Tariffs(), 0o600)
-	os.WriteFile("meters.csv", []byte("meter;sgc;krn;ti;ea;name\r\n"+sample.Plain+";201457;1;1;11;Bakery\r\n"), 0o600)
+	ok(t, os.WriteFile("tariffs.toml", sample.Tariffs(), 0o600))
+	ok(t, os.WriteFile("meters.csv", []byte("meter;sgc;krn;ti;ea;name\r\n"+sample.Plain+";201457;1;1;11;Bakery\r\n"), 0o600))
 	says(t, "tariffs meters.csv", "!line 2")
 	says(t, "tariffs tariffs.toml", "Nothing was changed")
 	says(t, "tariffs tariffs.toml --apply", "next orders")
@@ -145,7 +152,7 @@ func exercise(t *testing.T) {
 	says(t, "retire market closed down", "Retired")
 	says(t, "resume market", "!retired")
 
-	os.Mkdir("copy", 0o700)
+	ok(t, os.Mkdir("copy", 0o700))
 	says(t, "backup copy/office.db", "Wrote")
 	says(t, "backup copy/office.db", "!exists")
 	says(t, "--data copy export --by box", "market,1,50.00")

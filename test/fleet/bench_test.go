@@ -1,3 +1,5 @@
+//go:build unix
+
 package fleet_test
 
 import (
@@ -5,7 +7,9 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -97,6 +101,15 @@ func BenchmarkIngest(b *testing.B) {
 	}
 }
 
+type spent struct{ wall, cpu time.Duration }
+
+// cpuTime is that of the whole process: boxes, servers and office.
+func cpuTime(f *rig.Fleet) time.Duration {
+	var usage syscall.Rusage
+	f.OK(syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+}
+
 type load struct {
 	cluster   bool
 	perReport int
@@ -172,28 +185,30 @@ func (l load) run(b *testing.B) {
 		}
 	}
 
-	timed := func(finish func()) time.Duration {
+	timed := func(into *spent, finish func()) {
 		steps := []func(*caller) error{(*caller).connect, (*caller).publish}
 		if l.connected {
 			all(f, callers, steps[0])
 			steps = steps[1:]
 		}
 		defer all(f, callers, hangUp)
-		began := time.Now()
+		runtime.GC()
+		began, used := time.Now(), cpuTime(f)
 		all(f, callers, steps...)
 		finish()
-		return time.Since(began)
+		into.wall += time.Since(began)
+		into.cpu += cpuTime(f) - used
 	}
 	const sales = benchBoxes * benchSales
-	var bare, whole, sharing time.Duration
+	var bare, whole spent
 	var orders int
 	for b.Loop() {
 		jetStream.afresh(enrolled.Bytes())
 		jetStream.withoutOffice()
-		bare += timed(func() {})
+		timed(&bare, func() {})
 
 		jetStream.afresh(enrolled.Bytes())
-		whole += timed(func() { f.Until("every sale is in", func() bool { return f.Totals().Sales == sales }) })
+		timed(&whole, func() { f.Until("every sale is in", func() bool { return f.Totals().Sales == sales }) })
 	}
 	f.Expect()
 	for _, c := range callers {
@@ -210,12 +225,14 @@ func (l load) run(b *testing.B) {
 	began := time.Now()
 	jetStream.connect()
 	f.Until("every box has orders", func() bool { orders = waiting(f); return orders >= benchBoxes })
-	sharing = time.Since(began)
+	sharing := time.Since(began)
 
 	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(bare.Seconds()/whole.Seconds(), "x-bare")
-	b.ReportMetric(sales*float64(b.N)/whole.Seconds(), "sales/s")
-	b.ReportMetric(sales*float64(b.N)/bare.Seconds(), "bare-sales/s")
+	b.ReportMetric(bare.wall.Seconds()/whole.wall.Seconds(), "x-bare")
+	b.ReportMetric(sales*float64(b.N)/whole.wall.Seconds(), "sales/s")
+	b.ReportMetric(sales*float64(b.N)/bare.wall.Seconds(), "bare-sales/s")
+	b.ReportMetric(float64(whole.cpu.Microseconds())/sales/float64(b.N), "cpu-µs/sale")
+	b.ReportMetric(float64(bare.cpu.Microseconds())/sales/float64(b.N), "bare-cpu-µs/sale")
 	b.ReportMetric(float64(wire)/sales, "stream-B/sale")
 	b.ReportMetric(float64(stored.Len()-enrolled.Len())/sales, "disk-B/sale")
 	b.ReportMetric(float64(orders)/sharing.Seconds(), "orders/s")

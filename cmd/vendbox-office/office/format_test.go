@@ -77,7 +77,9 @@ func TestFormat1StillReads(t *testing.T) {
 	}
 
 	stick := t.TempDir()
-	os.WriteFile(filepath.Join(stick, "b"+bundle.ToOffice), rig.Must(os.ReadFile(fixtureStick)), 0o600)
+	if err := os.WriteFile(filepath.Join(stick, "b"+bundle.ToOffice), rig.Must(os.ReadFile(fixtureStick)), 0o600); err != nil {
+		t.Fatal(err)
+	}
 	if v := rig.Must(o.Stick(rig.By, stick, nil)); len(v) != 1 || v[0].Err != nil || v[0].Entries == 0 || v[0].Orders == 0 {
 		t.Fatalf("%+v", v)
 	}
@@ -93,19 +95,21 @@ func TestFormat1StillReads(t *testing.T) {
 }
 
 func TestWhatIsNotFormat1IsRefusedAndLeftAlone(t *testing.T) {
-	for want, spoil := range map[string]func(path string){
-		"newer vendbox-office": func(path string) {
+	for want, spoil := range map[string]func(path string) error{
+		"newer vendbox-office": func(path string) error {
 			db := rig.Must(bolt.Open(path, 0o600, nil))
 			defer db.Close()
-			db.Update(func(tx *bolt.Tx) error { return tx.Bucket([]byte("meta")).Put([]byte("format"), []byte{2}) })
+			return db.Update(func(tx *bolt.Tx) error { return tx.Bucket([]byte("meta")).Put([]byte("format"), []byte{2}) })
 		},
-		"no office": func(path string) { os.Truncate(path, 0) },
-		"invalid":   func(path string) { os.WriteFile(path, bytes.Repeat([]byte("text\n"), 4000), 0o600) },
-		"damaged":   func(path string) { os.Truncate(path, 5*4096) },
+		"no office": func(path string) error { return os.Truncate(path, 0) },
+		"invalid":   func(path string) error { return os.WriteFile(path, bytes.Repeat([]byte("text\n"), 4000), 0o600) },
+		"damaged":   func(path string) error { return os.Truncate(path, 5*4096) },
 	} {
 		dir := unpackFixture(t)
 		path := filepath.Join(dir, office.File)
-		spoil(path)
+		if err := spoil(path); err != nil {
+			t.Fatal(err)
+		}
 		before := rig.Must(os.ReadFile(path))
 		if _, err := office.Open(dir, office.Options{}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("want %q, got %v", want, err)

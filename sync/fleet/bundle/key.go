@@ -115,7 +115,7 @@ func MessageID(sealed []byte) string {
 	return base64.RawURLEncoding.EncodeToString(sealed[len(sealed)-ed25519.SignatureSize:][:12])
 }
 
-// must is for calls that fail only on a wrong length or type, which the callers fix.
+// must is for calls that fail only on a wrong length, type or setting, which the callers fix.
 func must[T any](v T, err error) T {
 	if err != nil {
 		panic(err)

@@ -73,7 +73,7 @@ func Pack(entries [][]byte) []byte {
 	w := packers.Get().(*flate.Writer)
 	defer packers.Put(w)
 	w.Reset(&packed)
-	w.Write(plain) // to memory, so it cannot fail
+	must(w.Write(plain)) // To memory, so it cannot fail.
 	w.Close()
 	return packed.Bytes()
 }
@@ -91,7 +91,9 @@ func Unpack(run []byte) ([]Link, error) {
 	}
 	u := unpackers.Get().(*unpacker)
 	defer unpackers.Put(u)
-	u.reader.(flate.Resetter).Reset(bytes.NewReader(run), nil)
+	if err := u.reader.(flate.Resetter).Reset(bytes.NewReader(run), nil); err != nil {
+		return nil, err
+	}
 	buffer := &u.buffer
 	buffer.Reset()
 	if _, err := buffer.ReadFrom(io.LimitReader(u.reader, runBytesMax+1)); err != nil {

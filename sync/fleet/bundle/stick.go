@@ -25,16 +25,17 @@ const fileMagic = "vendbox bundles\n"
 // WriteFile puts bundles on a stick. The file appears whole or not at all.
 func WriteFile(path string, bundles iter.Seq2[[]byte, error]) error {
 	err := durable.Write(path, func(file io.Writer) error {
-		w := bufio.NewWriter(file) // keeps its first error for Flush
-		w.WriteString(fileMagic)
+		w := bufio.NewWriter(file)
+		write := func(b []byte) { _, _ = w.Write(b) } // Its first error is kept for Flush.
+		write([]byte(fileMagic))
 		for b, err := range bundles {
 			if err != nil {
 				return err
 			}
-			w.Write(binary.BigEndian.AppendUint32(nil, uint32(len(b))))
-			w.Write(b)
+			write(binary.BigEndian.AppendUint32(nil, uint32(len(b))))
+			write(b)
 		}
-		w.Write(make([]byte, 4))
+		write(make([]byte, 4))
 		return w.Flush()
 	})
 	if err == nil {
@@ -49,11 +50,11 @@ func WriteFile(path string, bundles iter.Seq2[[]byte, error]) error {
 func Read(file io.Reader) iter.Seq2[Sealed, error] {
 	return func(yield func(Sealed, error) bool) {
 		r := bufio.NewReader(file)
-		if magic, _ := r.Peek(len(fileMagic)); string(magic) != fileMagic {
+		magic := make([]byte, len(fileMagic))
+		if _, err := io.ReadFull(r, magic); err != nil || string(magic) != fileMagic {
 			yield(Sealed{}, fmt.Errorf("%w: not a file of vendbox bundles", ErrDamaged))
 			return
 		}
-		r.Discard(len(fileMagic))
 		for {
 			s, err := readOne(r)
 			if err == nil && s.Bytes == nil || !yield(s, err) || err != nil {

@@ -62,8 +62,12 @@ func (r *rig) dial(login string, key *bundle.Key, a bundle.Address) (*nats.Conn,
 	return nc, complaints, err
 }
 
-func (r *rig) refused(what string, complaints chan error) {
+// refused expects the server to complain of what was just sent.
+func (r *rig) refused(what string, sending error, complaints chan error) {
 	r.Helper()
+	if sending != nil {
+		r.Fatal(sending)
+	}
 	select {
 	case err := <-complaints:
 		if !errors.Is(err, nats.ErrPermissionViolation) || !strings.Contains(err.Error(), what) {
@@ -98,17 +102,14 @@ func TestABoxReachesOnlyItsOwn(t *testing.T) {
 		"$KV.orders." + mine.OrdersKey(1), "$JS.API.DIRECT.GET.KV_orders", "$JS.API.STREAM.INFO.reports",
 		"$JS.API.STREAM.PURGE.reports", "$JS.API.CONSUMER.CREATE.reports", "$SYS.REQ.CLAIMS.UPDATE",
 	} {
-		nc.Publish(subject, nil)
-		r.refused(subject, complaints)
+		r.refused(subject, nc.Publish(subject, nil), complaints)
 	}
 	for _, subject := range []string{">", bundle.ReportsAll, theirs.Reports(), theirs.OrdersAll(), theirs.Inbox() + ".>", bundle.EnrolmentsAll, "_INBOX.>"} {
-		must(nc.SubscribeSync(subject)).Unsubscribe()
-		r.refused(subject, complaints)
+		r.refused(subject, must(nc.SubscribeSync(subject)).Unsubscribe(), complaints)
 	}
 	// Nor can it have the server's answer do so on its behalf.
 	const purge = "$JS.API.STREAM.PURGE.reports"
-	nc.PublishRequest(bundle.GetOrders(mine.OrdersKey(9)), purge, nil)
-	r.refused(purge, complaints)
+	r.refused(purge, nc.PublishRequest(bundle.GetOrders(mine.OrdersKey(9)), purge, nil), complaints)
 	if state := must(r.office.Reports.Info(t.Context())).State; state.Msgs != 1 {
 		t.Errorf("the stream holds %d reports, want 1", state.Msgs)
 	}
@@ -123,8 +124,7 @@ func TestATicketCanOnlyAskToJoin(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, subject := range []string{a.Reports(), bundle.GetOrders(a.OrdersKey(0)), "enrol.other"} {
-		nc.Publish(subject, nil)
-		r.refused(subject, complaints)
+		r.refused(subject, nc.Publish(subject, nil), complaints)
 	}
 	if _, _, err := r.dial(must(r.trust.TicketLogin("a", key.Public(), a, time.Now().Add(-time.Hour))), key, a); err == nil {
 		t.Error("an expired ticket logged in")

@@ -76,7 +76,7 @@ func clientClaims(name string, key bundle.Public, a bundle.Address) *jwt.UserCla
 	c := jwt.NewUserClaims(key.User())
 	c.Name = name
 	c.Sub.Allow.Add(a.Inbox() + ".>")
-	c.Limits.Subs = 8
+	c.Subs = 8
 	c.AllowedConnectionTypes.Add(jwt.ConnectionTypeStandard)
 	return c
 }

@@ -115,7 +115,7 @@ func (s *site) show(v *visit, status int, page string) {
 	}
 	v.w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	v.w.WriteHeader(status)
-	body.WriteTo(v.w)
+	_, _ = body.WriteTo(v.w) // A visitor who has gone cannot be told.
 }
 
 func (s *site) page(v *visit, tab, page, title string, data any) error {
