@@ -41,18 +41,22 @@ func (b *Box) WriteMetrics(ctx context.Context, w io.Writer) {
 	for _, p := range s.Parts {
 		up(fmt.Sprintf("part_up{part=%q}", p.Name), p.Err)
 	}
-	total := s.Books.Total
-	counter("sales_total", total.Sales)
-	counter("sales_failed_total", total.Failed)
-	counter("engineering_total", total.Engineering)
-	counter("sold_minor_units_total", int64(total.Sold))
-	counter("module_vends_total", s.Books.Vends)
-	counter("ledger_entries_total", int64(s.Books.Seq))
-	gauge("float_minor_units", int64(s.Books.Float))
-	gauge("held_minor_units", int64(s.Books.Held))
-	gauge("pending_minor_units", int64(s.Books.InFlight))
-	gauge("queue_jobs", int64(s.Waiting))
-	gauge("queue_stuck_jobs", int64(s.Stuck))
+	// Zeros for a store that cannot be read would pass for a reset, and its
+	// restore for a day on which everything was sold again.
+	if s.Books.Seq != 0 {
+		total := s.Books.Total
+		counter("sales_total", total.Sales)
+		counter("sales_failed_total", total.Failed)
+		counter("engineering_total", total.Engineering)
+		counter("sold_minor_units_total", int64(total.Sold))
+		counter("module_vends_total", s.Books.Vends)
+		counter("ledger_entries_total", int64(s.Books.Seq))
+		gauge("float_minor_units", int64(s.Books.Float))
+		gauge("held_minor_units", int64(s.Books.Held))
+		gauge("pending_minor_units", int64(s.Books.InFlight))
+		gauge("queue_jobs", int64(s.Waiting))
+		gauge("queue_stuck_jobs", int64(s.Stuck))
+	}
 	gauge("store_bytes", s.StoreBytes)
 	gauge("warnings", int64(len(s.Warnings)))
 	if s.VendsCounted {

@@ -43,7 +43,7 @@ balance follows from the entries. It exits with 1 on any fault.`,
 		case len(r.Faults) > 0:
 			_, err = fmt.Fprintf(c.out, "FAULT: %s\nThe audit failed.\n", strings.Join(r.Faults, "\nFAULT: "))
 		default:
-			_, err = fmt.Fprintf(c.out, "%d entries, %d receipts, %d meters\nsold %s, float %s, held for meters %s, pending %s\nhead %s\nThe audit passed.\n",
+			_, err = fmt.Fprintf(c.out, "entries %d, receipts %d, meters %d\nsold %s, float %s, held for meters %s, pending %s\nhead %s\nThe audit passed.\n",
 				b.Seq, b.Receipt, r.Meters, in.Display(b.Total.Sold), in.Display(b.Float), in.Display(b.Held), in.Display(b.InFlight), b.Hash)
 		}
 		if err == nil && len(r.Faults) > 0 {

@@ -47,9 +47,12 @@ func printStatus(c *call) error {
 	pairs := []string{
 		"selling", health(s.Ready), "service", map[bool]string{true: "running", false: "not running"}[c.logs != nil],
 		"box", s.Books.Genesis.Box, "version", version, "time", c.when(s.Now),
-		"float", in.Display(s.Books.Float), "held_for_meters", in.Display(s.Books.Held), "offline_until", c.when(s.OfflineUntil),
-		"receipts", strconv.FormatUint(s.Books.Receipt, 10), "queued", strconv.Itoa(s.Waiting), "keys", strings.Join(keys, ", "),
 	}
+	if s.Books.Seq != 0 { // The float of a store that cannot be read is unknown, not zero.
+		pairs = append(pairs, "float", in.Display(s.Books.Float), "held_for_meters", in.Display(s.Books.Held),
+			"offline_until", c.when(s.OfflineUntil), "receipts", strconv.FormatUint(s.Books.Receipt, 10), "queued", strconv.Itoa(s.Waiting))
+	}
+	pairs = append(pairs, "keys", strings.Join(keys, ", "))
 	if s.VendsCounted {
 		pairs = append(pairs, "vends_left", strconv.FormatInt(s.VendsLeft, 10))
 	}
@@ -83,7 +86,7 @@ func writeBundle(c *call) error {
 		}},
 		{"audit.txt", func(c *call) error {
 			r, err := c.vend.Audit(c.ctx)
-			return c.done(err, "%d entries, %d faults\n%s", r.Books.Seq, len(r.Faults), strings.Join(r.Faults, "\n"))
+			return c.done(err, "entries %d, faults %d\n%s", r.Books.Seq, len(r.Faults), strings.Join(r.Faults, "\n"))
 		}},
 		{"settings.toml", func(c *call) error { return c.box.Config.WriteRedacted(c.out) }},
 		{"queue.txt", outlineQueue},

@@ -169,8 +169,8 @@ func (b *Box) amend(tx *store.Tx, who Actor, loss store.Loss) (summary string, e
 		e.Control.TIDFloor = max(e.Control.TIDFloor, reached.LastTID)
 		e.Vends, e.Unix = max(0, reached.Vends-books.Vends), b.stamp(reached).Unix()
 		e.Unix = max(e.Unix, books.Unix)
-		e.Note = fmt.Sprintf("Entries %d to %d are lost, with %d receipts. Their float stays spent and their TIDs stay used.",
-			books.Seq+1, reached.Seq, reached.Receipt-books.Receipt)
+		e.Note = fmt.Sprintf("The entries after number %d are lost (entries: %d, receipts: %d). Their float stays spent and their TIDs stay used.",
+			books.Seq, reached.Seq-books.Seq, reached.Receipt-books.Receipt)
 		note, err := heldLost(tx, books, loss)
 		if err != nil {
 			return "", err

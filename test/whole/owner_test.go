@@ -87,16 +87,23 @@ func TestADamagedBoxStaysUpAndIsRestoredWhileItRuns(t *testing.T) {
 	sh.fails("audit --data data", "vendbox restore")
 
 	box := sh.start("serve", "--config", sh.config())
-	if _, err := buy(box.URL, key, "a", id); err == nil || status(t, box.URL+"/healthz") != http.StatusServiceUnavailable {
+	health, _ := get(t, box.URL+"/healthz")
+	if _, err := buy(box.URL, key, "a", id); err == nil || health != http.StatusServiceUnavailable {
 		t.Fatal("a damaged box sells")
 	}
-	sh.run("restore box.backup", "are lost")
+	if said, _ := sh.try("", "status"); !strings.Contains(said, "damaged") || strings.Contains(said, "float") {
+		t.Errorf("a damaged store's status:\n%s", said)
+	}
+	if _, figures := get(t, box.URL+"/metrics"); !strings.Contains(figures, "vendbox_ready 0") || strings.Contains(figures, "vendbox_sales_total") {
+		t.Errorf("a damaged store's metrics:\n%s", figures)
+	}
+	sh.run("restore box.backup", "are lost (entries: 1, receipts: 1)")
 	sale, err := buy(box.URL, key, "a", id)
 	must(t, err)
 	vendtest.Enter(t, meter, sale.tokens()...)
 	sh.run("audit", "float R9980.00")
 	for path, want := range map[string]int{"/healthz": 200, "/metrics": 200, "/demo/state": 404, "/stsvend/QueryTx": 401} {
-		if got := status(t, box.URL+path); got != want {
+		if got, _ := get(t, box.URL+path); got != want {
 			t.Errorf("%s gives %d, want %d", path, got, want)
 		}
 	}

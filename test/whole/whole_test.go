@@ -4,6 +4,7 @@ package whole
 import (
 	"encoding/json"
 	"fmt"
+	"io"
 	"net/http"
 	"os"
 	"os/exec"
@@ -120,10 +121,12 @@ func buy(url, key, id, meter string) (a answer, err error) {
 	return a, err
 }
 
-func status(t *testing.T, url string) int {
+func get(t *testing.T, url string) (status int, body string) {
 	t.Helper()
 	resp, err := http.Get(url)
 	must(t, err)
 	defer resp.Body.Close()
-	return resp.StatusCode
+	text, err := io.ReadAll(resp.Body)
+	must(t, err)
+	return resp.StatusCode, string(text)
 }
