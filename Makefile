@@ -5,7 +5,8 @@ VERSION := $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 SOURCE_DATE_EPOCH ?= $(shell git log -1 --format=%ct 2>/dev/null || echo 0)
 DIST := dist
 ARCHES := armv7 arm64 amd64
-PACKAGES := ./...
+# The firmware's own packages. The office is for 64-bit servers, and test/qemu covers the whole box.
+PACKAGES = $(shell go list ./... | grep -vE '/vendbox/(buildroot|test|cmd/vendbox-office)(/|$$)')
 
 # Everything that changes the code is pinned, so the caller's settings cannot.
 go_armv7 := GOARCH=arm GOARM=7
@@ -34,7 +35,7 @@ $(DIST)/vendbox.toml: FORCE
 	CGO_ENABLED=0 go run -trimpath ./cmd/vendbox init --print-config --data /var/lib/vendbox >$@
 
 $(DIST)/vendbox-$(VERSION)-linux-%.tar.gz: $(DIST)/%/vendbox $(DIST)/vendbox.toml
-	cp $(DIST)/vendbox.toml cmd/vendbox/vendbox.service $(wildcard README.md LICENSE) $(<D)
+	cp $(DIST)/vendbox.toml cmd/vendbox/vendbox.service README.md $(<D)
 	rm -rf $(<D)/docs && cp -R docs $(<D)/docs
 	tar -C $(DIST) --format=ustar --sort=name --mtime=@$(SOURCE_DATE_EPOCH) --owner=0 --group=0 --numeric-owner \
 		--mode=u=rwX,go=rX,a-s --transform='s,^$*,$(notdir $(@:.tar.gz=)),' -cf $(@:.gz=) $*
@@ -64,7 +65,7 @@ bench:
 	go run ./test/bench
 
 test-armv7:
-	$(call go_for,armv7) test -short -vet=off -exec qemu-arm-static $(PACKAGES)
+	@$(call go_for,armv7) test -short -vet=off -exec qemu-arm-static $(PACKAGES)
 
 test-qemu:
 	.ci/guest

@@ -18,7 +18,6 @@ require (
 	github.com/shopspring/decimal v1.6.0
 	github.com/spf13/cobra v1.10.2
 	github.com/tarm/serial v0.0.0-20180830185346-98f6abe2eb07
-	github.com/thedatashed/xlsxreader v1.2.8
 	go.etcd.io/bbolt v1.5.1
 	golang.org/x/crypto v0.58.0
 	golang.org/x/sync v0.24.0

@@ -56,7 +56,9 @@ func Start(binary string, args ...string) (*Service, error) {
 }
 
 // Stop asks the service to end, and returns an error unless it does so cleanly.
-func (s *Service) Stop() error { return errors.Join(s.cmd.Process.Signal(syscall.SIGTERM), s.cmd.Wait()) }
+func (s *Service) Stop() error {
+	return errors.Join(s.cmd.Process.Signal(syscall.SIGTERM), s.cmd.Wait())
+}
 
 // Kill ends the service without warning.
 func (s *Service) Kill() {

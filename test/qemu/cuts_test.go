@@ -220,7 +220,7 @@ func sellsOn(ctx context.Context, dir string, module hsm.Module, answered []answ
 		if err != nil {
 			return fmt.Errorf("answered sale %s: %w", a.id, err)
 		}
-		if tokens := stored.Entry.Sale.Tokens; len(tokens) != 1 || tokens[0].Digits != a.token {
+		if tokens := stored.Sale.Tokens; len(tokens) != 1 || tokens[0].Digits != a.token {
 			return fmt.Errorf("sale %s was answered with %s and now has %v", a.id, a.token, tokens)
 		}
 		if err := enter(meter, a.token); err != nil {
@@ -229,7 +229,7 @@ func sellsOn(ctx context.Context, dir string, module hsm.Module, answered []answ
 	}
 	next, err := box.Sell(ctx, vendtest.Manager(), vend.Order{Meter: sample.Plain, Amount: price})
 	if err == nil {
-		err = enter(meter, next.Entry.Sale.Tokens[0].Digits) // A TID used twice is refused here.
+		err = enter(meter, next.Sale.Tokens[0].Digits) // A TID used twice is refused here.
 	}
 	if err != nil {
 		return fmt.Errorf("the next sale: %w", err)
