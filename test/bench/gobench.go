@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"log"
 	"os/exec"
 	"regexp"
@@ -17,12 +18,18 @@ func figures(pattern, command string, args ...string) (all []float64) {
 	return all
 }
 
+// metric returns the median of three runs of one of a package's own benchmarks.
+func metric(pkg, name, unit, benchtime string) float64 {
+	return median(figures(`([\d.]+) `+unit, "go", "test", "-run=^$", "-count=3", "-benchtime="+benchtime, "-bench=^"+name+"$", "github.com/vendbox/vendbox/"+pkg))
+}
+
 func goBenchmark(pkg, name string) time.Duration {
-	var samples []time.Duration
-	for _, ns := range figures(`([\d.]+) ns/op`, "go", "test", "-run=^$", "-count=3", "-bench=^"+name+"$", "github.com/vendbox/vendbox/"+pkg) {
-		samples = append(samples, time.Duration(ns))
-	}
-	return median(samples)
+	return time.Duration(metric(pkg, name, "ns/op", "1s"))
+}
+
+func (b *bench) services() {
+	r := metric("test/settle", "BenchmarkCashSaleWhileServicesHang", "hanging/none", "3000x")
+	b.row("A cash sale while all three services hang", fmt.Sprintf("%.2f x", r), "a box with none", "1.10 x", r <= 1.1)
 }
 
 func (b *bench) ciphers() {

@@ -4,6 +4,7 @@
 package main
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"log"
@@ -24,7 +25,7 @@ func main() {
 	log.SetFlags(0)
 	var b bench
 	parent := flag.String("dir", "", "a folder on the disk to measure, with 2 GiB free (default: the temporary folder)")
-	only := flag.String("only", "sale,cipher,size,scale,idle", "which groups to run")
+	only := flag.String("only", "sale,services,cipher,scale,import,size,idle", "which groups to run")
 	flag.IntVar(&b.sales, "sales", 1_000_000, "sales in the large store")
 	flag.IntVar(&b.meters, "meters", 100_000, "meters in the large store")
 	flag.Parse()
@@ -37,7 +38,9 @@ func main() {
 			os.Exit(1)
 		}
 	}()
-	groups := map[string]func(){"sale": b.sale, "cipher": b.ciphers, "size": b.size, "scale": b.scale, "idle": b.idle}
+	groups := map[string]func(){
+		"sale": b.sale, "services": b.services, "cipher": b.ciphers, "scale": b.scale, "import": b.imports, "size": b.size, "idle": b.idle,
+	}
 	fmt.Println("| Measure | Result | Baseline | Target | Holds |\n|---|---|---|---|---|")
 	for name := range strings.SplitSeq(*only, ",") {
 		if groups[name] == nil {
@@ -99,7 +102,7 @@ func medians(n int, fns ...func()) []time.Duration {
 	return middle
 }
 
-func median(samples []time.Duration) time.Duration {
+func median[T cmp.Ordered](samples []T) T {
 	slices.Sort(samples)
 	return samples[len(samples)/2]
 }

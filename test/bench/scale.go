@@ -132,17 +132,10 @@ func post(service *program.Service, meter int) {
 	}
 }
 
-func (b *bench) binary(name string, env ...string) string {
-	check(program.Build(b.path(name), append(env, "CGO_ENABLED=0")...))
-	return b.path(name)
-}
-
-func (b *bench) armBinary() string { return b.binary("vendbox-armv7", "GOARCH=arm", "GOARM=7") }
-
 func (b *bench) onARM(config string, s *stock) {
-	qemu, err := exec.LookPath("qemu-arm")
+	qemu, err := exec.LookPath("qemu-arm-static")
 	if err != nil {
-		log.Print("the large store is not opened as armv7: install Debian's qemu-user")
+		log.Print("the large store is not opened as armv7: install Debian's qemu-user-static")
 		return
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Minute)
@@ -153,20 +146,4 @@ func (b *bench) onARM(config string, s *stock) {
 		result = string(bytes.TrimSpace(out))
 	}
 	b.row("That store as armv7, under qemu-user", result, "", "opens", err == nil)
-}
-
-func (b *bench) size() {
-	b.limit("The armv7 binary, stripped", float64(get(os.Stat(b.armBinary())).Size())/mib, 20, "MiB")
-}
-
-// idle measures the demo, so its figure includes the simulators' own work.
-func (b *bench) idle() {
-	const settle, span = 10 * time.Second, 70 * time.Second // The span holds one round of upkeep.
-	demo := get(program.Start(b.binary("vendbox"), "demo", "--listen", "127.0.0.1:0", "--data", b.path("idle")))
-	defer demo.Kill()
-	time.Sleep(settle)
-	cpu, wrote := cpuTime(demo.Pid), procField(demo.Pid, "io", "write_bytes")
-	time.Sleep(span)
-	b.limit("An idle kiosk, its simulated parts included", 100*float64(cpuTime(demo.Pid)-cpu)/float64(span), 1, "% of a core")
-	b.limit("Its disk writes in 70 s", float64(procField(demo.Pid, "io", "write_bytes")-wrote), 0, "bytes")
 }
