@@ -121,7 +121,7 @@ func TestADamagedBoxStaysUpAndIsRestoredWhileItRuns(t *testing.T) {
 	}
 	password := regexp.MustCompile(`password +(\S+)`).FindStringSubmatch(said)[1]
 	for text, want := range map[string]bool{
-		"the box cannot sell": true, "vendbox_sales_total 1": true, "0 faults": true,
+		"the box cannot sell": true, "vendbox_sales_total 1": true, "faults 0": true,
 		key: false, password: false, sale.Tokens[0].Token: false, "abababab": false,
 	} {
 		if strings.Contains(all.String(), text) != want {
