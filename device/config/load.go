@@ -1,7 +1,6 @@
 package config
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -49,13 +48,17 @@ func Parse(path string, data []byte) (Config, error) {
 	if err != nil {
 		return Config{}, fmt.Errorf("%s: %w", path, err)
 	}
-	data = []byte(text)
+	root, err := intake.TOML(text)
+	if err != nil {
+		return Config{}, fmt.Errorf("%s, %w", path, err)
+	}
 	c := Default()
-	k := checker{file: path, dir: dir, lines: keyLines(data)}
+	k := checker{file: path, dir: dir, lines: map[string]int{}}
+	k.noteLines("", root)
 	var unknown *toml.StrictMissingError
 	var bad *toml.DecodeError
 	// The library's own messages quote the line, which may hold a password.
-	switch err := toml.NewDecoder(bytes.NewReader(data)).DisallowUnknownFields().Decode(&c); {
+	switch err := toml.NewDecoder(strings.NewReader(text)).DisallowUnknownFields().Decode(&c); {
 	case errors.As(err, &unknown):
 		for _, e := range unknown.Errors {
 			line, _ := e.Position()
@@ -96,12 +99,32 @@ type checker struct {
 
 func item(list string, i int) string { return list + "[" + strconv.Itoa(i) + "]" }
 
-// keyAt returns the most exact key on a line.
-func (k *checker) keyAt(line int) (found string) {
-	for key, at := range k.lines {
-		if at == line && len(key) > len(found) {
-			found = key
+// noteLines records the line of everything below n, whose own key is given.
+func (k *checker) noteLines(key string, n *intake.Node) {
+	for i, child := range n.Children {
+		name := item(key, i)
+		if n.Kind == intake.TableNode {
+			name = strings.TrimPrefix(key+"."+strings.ToLower(child.Key), ".")
 		}
+		k.lines[name] = child.Line
+		k.noteLines(name, child)
+	}
+}
+
+// keyAt returns the most exact key that all on a line belongs to.
+func (k *checker) keyAt(line int) (found string) {
+	var keys []string
+	for key, at := range k.lines {
+		if at == line {
+			keys = append(keys, key)
+		}
+	}
+	slices.Sort(keys)
+	for i, key := range keys {
+		if slices.ContainsFunc(keys[i+1:], func(later string) bool { return !strings.HasPrefix(later, key) }) {
+			break
+		}
+		found = key
 	}
 	return found
 }

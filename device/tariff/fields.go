@@ -8,7 +8,6 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/pelletier/go-toml/v2/unstable"
 	"github.com/shopspring/decimal"
 
 	"github.com/vendbox/vendbox/device/internal/intake"
@@ -20,71 +19,68 @@ const nameRunesMax = 60
 // fields reads the keys of one TOML table, and records what is wrong with them.
 type fields struct {
 	*reader
-	node *node
+	node *intake.Node
 }
 
 // fieldsOf refuses every key of n that is not a known one.
-func (r *reader) fieldsOf(n *node, known ...string) fields {
-	if n.kind != unstable.Table {
-		r.faults.Addf(n.line, "%s: write it as a table, such as { %s = ... }", n.key, known[0])
-		return fields{r, &node{line: n.line}}
+func (r *reader) fieldsOf(n *intake.Node, known ...string) fields {
+	if n.Kind != intake.TableNode {
+		r.faults.Addf(n.Line, "%s: write it as a table, such as { %s = ... }", n.Key, known[0])
+		return fields{r, &intake.Node{Kind: intake.ValueNode, Line: n.Line}}
 	}
-	for _, c := range n.children {
-		if !slices.Contains(known, c.key) {
-			r.faults.Addf(c.line, "unknown key %.24q: the keys here are %s", c.key, strings.Join(known, ", "))
+	for _, c := range n.Children {
+		if !slices.Contains(known, c.Key) {
+			r.faults.Addf(c.Line, "unknown key %.24q: the keys here are %s", c.Key, strings.Join(known, ", "))
 		}
 	}
 	return fields{r, n}
 }
 
-func (f fields) has(key string) bool { return f.node.child(key) != nil }
+func (f fields) has(key string) bool { return f.node.Child(key) != nil }
 
 func (f fields) require(keys ...string) {
 	for _, key := range keys {
-		if !f.has(key) && f.node.kind == unstable.Table {
-			f.faults.Addf(f.node.line, "%s is missing", key)
+		if !f.has(key) && f.node.Kind == intake.TableNode {
+			f.faults.Addf(f.node.Line, "%s is missing", key)
 		}
 	}
 }
 
 // refuse records a fault on the line of key, or else on the table's.
 func (f fields) refuse(key string, err error) {
-	line := f.node.line
-	if n := f.node.child(key); n != nil {
-		line = n.line
+	line := f.node.Line
+	if n := f.node.Child(key); n != nil {
+		line = n.Line
 	}
 	f.faults.Addf(line, "%s: %w", key, err)
 }
 
 // list returns the tables under key, of which there may be so many at most.
-func (f fields) list(key string, most int) []*node {
-	n := f.node.child(key)
+func (f fields) list(key string, most int) []*intake.Node {
+	n := f.node.Child(key)
 	switch {
 	case n == nil:
 		return nil
-	case n.kind != unstable.Array:
+	case n.Kind != intake.ListNode:
 		f.refuse(key, fmt.Errorf("write it as a list: [[%s]] or [{ ... }]", key))
 		return nil
-	case len(n.children) > most:
+	case len(n.Children) > most:
 		f.refuse(key, fmt.Errorf("there may be %d at most", most))
 		return nil
 	}
-	return n.children
+	return n.Children
 }
 
 // field parses the value of key, quoted or not. A missing key gives the zero value.
 func field[T any](f fields, key string, parse func(string) (T, error)) T {
 	var value T
-	n := f.node.child(key)
+	n := f.node.Child(key)
 	if n == nil {
 		return value
 	}
-	text, err := n.text, errors.New("write a single value")
-	if n.kind == unstable.Integer || n.kind == unstable.Float {
-		text = strings.ReplaceAll(text, "_", "")
-	}
-	if n.kind != unstable.Table && n.kind != unstable.Array {
-		value, err = parse(intake.Clean(text))
+	err := errors.New("write a single value")
+	if n.Kind == intake.ValueNode {
+		value, err = parse(intake.Clean(n.Text))
 	}
 	if err != nil {
 		f.refuse(key, err)

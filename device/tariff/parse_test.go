@@ -65,7 +65,7 @@ func TestFaultsNameTheirLine(t *testing.T) {
 		head + "steps=[{price='1,377'}]":                                "line 4: price: the comma",
 		head + "steps=[{price=1,up_to=5}]":                              "line 4: up_to: the last step",
 		head + "steps=[\n{price=1,up_to=5},\n{price=1,up_to=5},{price=2}]": "line 6: up_to:",
-		head + "steps=" + strings.Repeat("[", 1<<20):                       "line 4: there are far more",
+		head + "steps=" + strings.Repeat("[", 1<<20):                       "line 4: this is not valid TOML",
 		"Tarif1,1,1,0,0,5\nTariff1,1,1,0,0,5":                              `line 1: a record starts with Tariff1`,
 		"#\nTariff1,1,1,0,0,12,4":                                          "line 2: a record has 6 fields",
 		"Tariff1,1,1,0,1.38E+09,5":                                         "line 1: date active (Unix time): 1.38E+09: a spreadsheet",

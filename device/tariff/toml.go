@@ -20,7 +20,7 @@ const (
 )
 
 func (r *reader) readTOML(text string) error {
-	root, err := parseTree(text)
+	root, err := intake.TOML(text)
 	if err != nil {
 		return err
 	}
@@ -41,7 +41,7 @@ func (r *reader) readTOML(text string) error {
 	return nil
 }
 
-func (r *reader) readTariff(n *node) {
+func (r *reader) readTariff(n *intake.Node) {
 	before := r.faults.Count()
 	f := r.fieldsOf(n, "sgc", "ti", "resource", "from", "name", "steps", "taxes", "prices_include_tax",
 		"charges", "fee", "arrears_percent", "free_units", "min_amount", "max_amount", "round_units")
@@ -69,7 +69,7 @@ func (r *reader) readTariff(n *node) {
 		f.refuse("max_amount", errors.New("it is less than min_amount"))
 	}
 	if r.faults.Count() == before {
-		r.add(t, n.line)
+		r.add(t, n.Line)
 	}
 }
 
@@ -166,6 +166,6 @@ func (f fields) fee() fee {
 	if !f.has("fee") {
 		return fee{}
 	}
-	ff := f.fieldsOf(f.node.child("fee"), "amount", "percent", "name")
+	ff := f.fieldsOf(f.node.Child("fee"), "amount", "percent", "name")
 	return fee{cmp.Or(field(ff, "name", parseName), "Vendor fee"), ff.amount("amount"), field(ff, "percent", parsePercent)}
 }

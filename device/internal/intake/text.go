@@ -1,6 +1,6 @@
 // Package intake reads files as people save them: in any common encoding, as
-// CSV with any separator or as xlsx, under title rows and among empty ones.
-// Tariff files and meter lists both come in through it.
+// TOML, as CSV with any separator or as xlsx, under title rows and among empty
+// ones. Tariffs, meter lists, key lists and the config all come in through it.
 package intake
 
 import (
