@@ -22,10 +22,10 @@ func TestAnErrorNamesTheKeyAndTheLine(t *testing.T) {
 		"module.type = 'usb'":                                    "line 1: module.type:",
 		"[[module.key]]\nregister=1\n[[module.key]]\nregister=0": "line 4: module.key[1].register:",
 		"data = 'a'\ndata = 'b'":                                 `line 2: "data" is already set on line 1`,
-		"[[module.key]]\nregister=1\n[module]\ntype = 'serial'": "line 3: module.port: is needed",
-		"module.key = [\n{register=1},\n{register=0}]": "line 3: module.key[1].register:",
-		"[http]\nhosts = ['a', 2]": "line 2: http.hosts: must be text in quotes",
-		"[vendor]\nname = “hunter2”": "line 2: this is not valid TOML: write straight quotes",
+		"[[module.key]]\nregister=1\n[module]\ntype = 'serial'":  "line 3: module.port: is needed",
+		"module.key = [\n{register=1},\n{register=0}]":           "line 3: module.key[1].register:",
+		"[http]\nhosts = ['a', 2]":                               "line 2: http.hosts: must be text in quotes",
+		"[vendor]\nname = “hunter2”":                             "line 2: this is not valid TOML: write straight quotes",
 		"[vendor]\nname = hunter2":                               "line 2:",
 	} {
 		if _, err := config.Parse("box.toml", []byte(text)); err == nil || !strings.Contains(err.Error(), "box.toml, "+want) || strings.Contains(err.Error(), "hunter2") {

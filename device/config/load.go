@@ -81,7 +81,8 @@ func plain(err error) string {
 	if !strings.Contains(text, "cannot decode") && !strings.Contains(text, "cannot store") {
 		return text
 	}
-	for kind, want := range map[string]string{"type int": "a whole number", "type uint": "a whole number", "type bool": "true or false", "type string": "text in quotes", "type []": "a list"} {
+	const whole = "a whole number, without quotes"
+	for kind, want := range map[string]string{"type int": whole, "type uint": whole, "type bool": "true or false", "type string": "text in quotes", "type []": "a list"} {
 		if strings.Contains(text, kind) {
 			return "must be " + want
 		}

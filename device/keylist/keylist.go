@@ -20,12 +20,18 @@ const fileBytesMax = 1 << 20
 var (
 	errNoHeader = errors.New("a key list needs a header row with the columns sgc, krn, base_date and key, and perhaps dkga, kt and ken")
 	separators  = regexp.MustCompile(`[ _:-]`)
-	aliases     = map[string]string{"vendingkey": "key", "vk": "key", "bdt": "basedate", "baseyear": "basedate"}
+	rounded     = regexp.MustCompile(`^[1-9][0-9]{14}0+$`)
+	aliases     = map[string]string{
+		"vendingkey": "key", "vk": "key", "bdt": "basedate", "baseyear": "basedate",
+		"supplygroup": "sgc", "supplygroupcode": "sgc", "keyrevision": "krn", "keyrevisionnumber": "krn",
+		"keytype": "kt", "keyexpiry": "ken", "keyexpirynumber": "ken",
+	}
+	known = []string{"sgc", "krn", "basedate", "key", "dkga", "kt", "ken"}
 )
 
 func columns(cells []string) (names []string) {
 	for _, cell := range cells {
-		name := separators.ReplaceAllString(strings.ToLower(cell), "")
+		name := intake.Title(cell)
 		names = append(names, cmp.Or(aliases[name], name))
 	}
 	return names
@@ -34,6 +40,15 @@ func columns(cells []string) (names []string) {
 func isHeader(cells []string) bool {
 	names := columns(cells)
 	return !slices.ContainsFunc([]string{"sgc", "krn", "basedate", "key"}, func(name string) bool { return !slices.Contains(names, name) })
+}
+
+func checkHeader(line int, names []string) error {
+	for i, name := range names {
+		if slices.Contains(known, name) && slices.Contains(names[:i], name) {
+			return intake.At(line, "two columns give the %s: keep one", name)
+		}
+	}
+	return nil
 }
 
 // Read returns every key of a CSV or xlsx list, or none and each fault with its line.
@@ -49,6 +64,13 @@ func Read(r io.Reader) (keys []sts.VendingKey, err error) {
 	err = intake.Table(data, intake.Shape{Starts: isHeader, Comments: true}, func(row intake.Row) error {
 		if header == nil {
 			header = columns(row.Cells)
+			return checkHeader(row.Line, header)
+		}
+		if slices.Equal(header, columns(row.Cells)) {
+			return nil
+		}
+		if len(row.Cells) > len(header) {
+			faults.Addf(row.Line, "it has %d cells but the header has %d: name every column", len(row.Cells), len(header))
 			return nil
 		}
 		key, err := readKey(func(name string) string { return row.Cell(slices.Index(header, name)) })
@@ -76,6 +98,9 @@ func readKey(cell func(name string) string) (key sts.VendingKey, err error) {
 	dkga := map[int]string{8: "2", 20: "4"}[len(key.Secret)]
 	if err != nil || dkga == "" {
 		return key, errors.New("the key must be 16 hexadecimal digits for DKGA 02 or 40 for DKGA 04; in a spreadsheet, format the column as text")
+	}
+	if rounded.MatchString(cell("key")) {
+		return key, errors.New("a spreadsheet may have rounded this key to 15 digits: if it is right, write 0x before it")
 	}
 	number := func(name, otherwise string, most int64) int64 {
 		n, bad := intake.Whole(cmp.Or(cell(name), otherwise), 0, most)

@@ -3,7 +3,6 @@ package meterlist
 import (
 	"slices"
 	"strings"
-	"unicode"
 
 	"github.com/vendbox/vendbox/device/internal/intake"
 )
@@ -46,19 +45,8 @@ var columnNames = [columnCount][]string{
 
 func (c column) String() string { return columnNames[c][0] }
 
-// plainTitle drops case, spaces, punctuation and a note in brackets: "Arrears (R)".
-func plainTitle(title string) string {
-	title, _, _ = strings.Cut(title, "(")
-	return strings.Map(func(r rune) rune {
-		if !unicode.IsLetter(r) && !unicode.IsDigit(r) {
-			return -1
-		}
-		return unicode.ToLower(r)
-	}, title)
-}
-
 func columnNamed(title string) (column, bool) {
-	title = plainTitle(title)
+	title = intake.Title(title)
 	i := slices.IndexFunc(columnNames[:], func(names []string) bool { return slices.Contains(names, title) })
 	return column(i), i >= 0
 }
@@ -80,8 +68,8 @@ func namesMeter(cells []string) bool {
 
 type header struct {
 	intake.Row
-	at     [columnCount]int // -1 for a column that the list lacks.
-	ofPANs bool
+	at             [columnCount]int // -1 for a column that the list lacks.
+	ofPANs, ofDRNs bool             // The meter column's title says which.
 }
 
 func readHeader(row intake.Row, ignored func(string)) (*header, error) {
@@ -99,7 +87,8 @@ func readHeader(row intake.Row, ignored func(string)) (*header, error) {
 			ignored(title)
 		}
 	}
-	h.ofPANs = strings.HasSuffix(plainTitle(row.Cells[h.at[meterColumn]]), "pan")
+	title := intake.Title(row.Cells[h.at[meterColumn]])
+	h.ofPANs, h.ofDRNs = strings.HasSuffix(title, "pan"), title == "drn"
 	return h, nil
 }
 

@@ -70,7 +70,7 @@ func Read(r io.Reader, o Options) ([]Row, error) {
 	if errors.Is(err, intake.ErrNoTable) {
 		return nil, errors.New("the file has no header row: it needs one that names the columns, such as meter,sgc,krn,ti,ea,name")
 	}
-	if err := errors.Join(l.faults.Err(), err); err != nil {
+	if err := errors.Join(l.faults.Err(), l.shortPANs.err(), err); err != nil {
 		return nil, err
 	}
 	if len(l.rows) == 0 {
@@ -81,12 +81,13 @@ func Read(r io.Reader, o Options) ([]Row, error) {
 
 // list gathers the rows and the faults of one file.
 type list struct {
-	options Options
-	header  *header
-	rows    []Row
-	seen    int
-	lines   map[sts.PAN]int
-	faults  intake.Faults
+	options   Options
+	header    *header
+	rows      []Row
+	seen      int
+	lines     map[sts.PAN]int
+	faults    intake.Faults
+	shortPANs shortPANs
 }
 
 func (l *list) take(cells intake.Row) (err error) {
@@ -111,6 +112,7 @@ func (l *list) take(cells intake.Row) (err error) {
 	} else {
 		l.lines[row.Meter.PAN] = row.Line
 		l.rows = append(l.rows, row)
+		l.shortPANs.see(l.header, cells)
 	}
 	return nil
 }

@@ -24,8 +24,10 @@ const understood = `meter,sgc,krn,ti,ea,tct,expiry,resource,name,organisation,ad
 0315000000002,201457,1,01,11,02,,,Corner Bakery,,,,
 `
 
-func clean(t testing.TB) string {
-	data, err := os.ReadFile("testdata/meters.csv")
+func clean(t testing.TB) string { return sample(t, "meters.csv") }
+
+func sample(t testing.TB, name string) string {
+	data, err := os.ReadFile("testdata/" + name)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -97,6 +99,8 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		"kept as text":  strings.NewReplacer("01234567897", `="01234567897"`, "0315000000002", "'0315000000002").Replace(file),
 		"other columns": "Debt (R),Blocked,Ward,Customer Name,ID_Record\n1219.33,N,4,Café Sol,60072700000000000900000207123456011\n" +
 			`0,TRUE,4,"Plot 14, north gate",` + string(sts.DRN("01234567897").PAN()) + "00000211001457021\n,,,Corner Bakery,00000315000000002600000211201457011",
+		// It has four sheets, one a hidden list, and titles, formulas and no leading zeros.
+		"LibreOffice": sample(t, "libreoffice.xlsx"),
 		"xlsx": xlsx(row("Notes"), row("Ward 4")+headerRow()+
 			row("0", "123456", "1", "1", "7", `<c t="s"><v>1</v></c>`, "<c/>", "1219.3299999999999", `<c t="b"><v>0</v></c>`)+"<row/>"+
 			row("1.234567897E9", "1457", "1", "2", "11", "Plot 14, north gate", "<c/>", "0", "yes")+
@@ -118,6 +122,21 @@ func TestTextStaysText(t *testing.T) {
 	}
 }
 
+func TestAPANWithoutItsZerosIsNotTakenForAnotherMeter(t *testing.T) {
+	const rest, short = ",sgc,krn,ti,ea\n", "3150000000026,1,1,1,7\n"
+	for file, want := range map[string]string{
+		"meter" + rest + short:                           "line 2: meter: 3150000000026 is either a whole meter number, or the PAN of meter 0315000000002",
+		"pan" + rest + short:                             "\n0315000000002,",
+		"drn" + rest + short:                             "\n3150000000026,",
+		"meter" + rest + short + "3150000000034,1,1,1,7": "\n3150000000026,",
+		"meter" + rest + short + "01234567897,1,1,1,7":   "\n3150000000026,",
+	} {
+		if got, err := check(file); !strings.Contains(fmt.Sprint(got, err), want) {
+			t.Errorf("%q: %s%v", file, got, err)
+		}
+	}
+}
+
 func TestFaultsNameTheirLine(t *testing.T) {
 	const head, good = "Title\nmeter,sgc,krn,ti,ea,name,arrears\n", "01234567897,1,1,1,7"
 	for _, c := range [][2]string{
@@ -133,6 +152,8 @@ func TestFaultsNameTheirLine(t *testing.T) {
 		{head + "01234567897,1,1,1,9", "line 3: the algorithm (EA) must be 07 or 11"},
 		{head + "01234567897,1,1,1", "line 3: ea: it is missing"},
 		{head + good + ",\"two\nlines\"\n1234567897,1,1,1,7", "line 5: meter 01234567897 is already on line 3"},
+		{head + good + ",#N/A", "line 3: name: #N/A stands for a formula"},
+		{xlsx(headerRow() + row("0", "1", "1", "1", "7", "x", "<c/>", "<c><f>A1*2</f><v/></c>")), "line 2: arrears: #N/A stands for a formula"},
 		{head + good + ",x,12,50", "line 3: it has 8 cells"},
 		{head + good + `,x,"1,500"`, "line 3: arrears:"},
 		{head + good + ",\"Open\n0,1,1,1,7,Shop", "line 3: a cell opens with a quote"},

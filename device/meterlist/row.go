@@ -19,7 +19,11 @@ type cells struct {
 	err    error
 }
 
-func (c *cells) get(col column) string { return c.row.Cell(c.header.at[col]) }
+func (c *cells) get(col column) string {
+	text := c.row.Cell(c.header.at[col])
+	c.check(col, intake.Failed(text))
+	return text
+}
 
 func (c *cells) check(col column, err error) {
 	if err != nil && c.err == nil {
@@ -143,4 +147,35 @@ func restoreZeros(digits string, isPAN bool) string {
 		return padded(digits, 13)
 	}
 	return padded(digits, 11)
+}
+
+// shortPANs watches for PANs that lost their five leading zeros. What is left
+// always passes for a 13-digit number, another meter's, so only the list as a
+// whole can tell: nine in ten real numbers do not also read as a PAN.
+type shortPANs struct {
+	first     string
+	line      int
+	disproved bool
+}
+
+func (s *shortPANs) see(h *header, row intake.Row) {
+	if s.disproved || h.ofPANs || h.ofDRNs {
+		return
+	}
+	digits, _ := intake.Digits(row.Cell(h.at[meterColumn])) // The row has been read without a fault.
+	if len(digits) > 1 && digits[0] == '0' {
+		s.disproved = true // This column has kept its zeros.
+	} else if len(digits) == 13 && strings.Trim(digits, "0123456789") == "" {
+		_, err := sts.ParseMeterID(padded(digits, 18))
+		if s.disproved = err != nil; s.line == 0 {
+			s.first, s.line = digits, row.Line
+		}
+	}
+}
+
+func (s *shortPANs) err() error {
+	if s.disproved || s.line == 0 {
+		return nil
+	}
+	return intake.At(s.line, "meter: %s is either a whole meter number, or the PAN of meter 0%s without its zeros: call the column drn or pan to say which", s.first, s.first[:12])
 }

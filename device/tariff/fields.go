@@ -136,7 +136,8 @@ func parsePercent(s string) (decimal.Decimal, error) {
 // ParseTime reads a date, or a date and time, such as 2026-07-01 or
 // 2026-07-01T06:00:00+02:00. One with no offset is in the given zone.
 func ParseTime(s string, zone *time.Location) (time.Time, error) {
-	iso := strings.ToUpper(strings.Replace(strings.TrimSpace(s), " ", "T", 1))
+	// A Title has a space before the time, and another before the offset.
+	iso := strings.ToUpper(strings.Replace(strings.Replace(strings.TrimSpace(s), " ", "T", 1), " ", "", 1))
 	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04Z07:00", "2006-01-02T15:04:05", "2006-01-02T15:04", time.DateOnly} {
 		t, err := time.ParseInLocation(layout, iso, zone)
 		if err != nil {

@@ -1,6 +1,7 @@
 package tariff
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"regexp"
@@ -29,21 +30,19 @@ var tomlLine = regexp.MustCompile(`(?m)^\s*(\[\[?\s*["']?\w|["']?(currency|tarif
 
 var tariff1Line = regexp.MustCompile(`(?im)^[\s",;]*tariff1[ "]*[,;\t|]`)
 
-// Parse reads a tariff file: TOML, or TsmWeb's Tariff1 records. The error's
-// text has one fault on each line, with the line of the file that it is on.
+// Parse reads a tariff file: TOML, or TsmWeb's Tariff1 records as CSV or xlsx.
+// The error's text has one fault on each line, with the line of the file that it is on.
 func Parse(data []byte, o Options) (*Table, error) {
 	if len(data) > FileBytesMax {
 		return nil, fmt.Errorf("a tariff file may be %d MiB at most", FileBytesMax>>20)
 	}
-	text, err := intake.Text(data)
-	if err != nil {
-		return nil, err
-	}
 	r := &reader{table: NewTable(o), fixedCurrency: o.Currency.Code != "", lines: map[string]int{}}
-	if tomlLine.MatchString(text) && !tariff1Line.MatchString(text) {
-		err = r.readTOML(strings.ReplaceAll(text, "\u00a0", " ")) // As pasted from a web page.
+	// What is not text is a workbook, or else Table says what is wrong with it.
+	text, err := intake.Text(data)
+	if err == nil && tomlLine.MatchString(text) && !tariff1Line.MatchString(text) {
+		err = r.readTOML(text)
 	} else {
-		err = intake.CSV(text, intake.Shape{Starts: startsTariff1, Comments: true}, r.readTariff1)
+		err = intake.Table(data, intake.Shape{Starts: startsTariff1, Comments: true}, r.readTariff1)
 	}
 	if errors.Is(err, intake.ErrNoTable) {
 		return nil, errors.New("the file has no tariffs: it needs [[tariff]] tables, or lines such as Tariff1,123456,01,00,1382004571,12.4")
@@ -121,9 +120,9 @@ func (r *reader) readTariff1(row intake.Row) error {
 		steps:    atPar(),
 	}
 	cents, err := parseDecimal(row.Cells[5], priceDecimals-1)
-	switch {
+	switch _, shortened := intake.Digits(row.Cells[5]); {
 	case err != nil:
-		r.faults.Addf(row.Line, "price: %w", err)
+		r.faults.Addf(row.Line, "price: %w", cmp.Or(shortened, err))
 	case t.Resource.IsCurrency():
 		// A currency meter has its own prices, and TsmWeb ignores this one too.
 	case cents.IsZero():
@@ -139,17 +138,18 @@ func (r *reader) readTariff1(row intake.Row) error {
 
 var (
 	plainNumber    = regexp.MustCompile(`^([0-9]{1,9}|[0-9]{0,9}[.,][0-9]{1,20})$`)
-	maybeThousands = regexp.MustCompile(`^[1-9][0-9]{0,2},[0-9]{3}$`)
+	maybeThousands = regexp.MustCompile(`^[1-9][0-9]{0,2}[.,][0-9]{3}$`)
 )
 
 // parseDecimal reads a number below a thousand million, with a decimal point or comma.
 func parseDecimal(s string, places int32) (decimal.Decimal, error) {
 	s = strings.TrimSpace(s)
-	if maybeThousands.MatchString(s) {
+	switch {
+	case !maybeThousands.MatchString(s):
+	case strings.Contains(s, ","):
 		return decimal.Zero, fmt.Errorf("the comma in %q could stand for thousands or for decimals: use a point, and no thousands mark", s)
-	}
-	if _, err := intake.Digits(s); err != nil {
-		return decimal.Zero, fmt.Errorf("%.24s: %w", s, err)
+	case places < 3:
+		return decimal.Zero, fmt.Errorf("the point in %q could stand for thousands: use no thousands mark, and %d decimals at most", s, places)
 	}
 	if !plainNumber.MatchString(s) {
 		return decimal.Zero, fmt.Errorf("%.24q is not a number from 0 to 999999999, such as 12.4", s)

@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"unicode"
 )
 
 // Row is one row of a table, with its cells cleaned and no empty ones at its end.
@@ -40,9 +41,8 @@ const (
 	rowBytesMax  = 64 << 10
 )
 
-// CSV calls each for the table's first row and every later one that is not
-// empty, until it returns an error.
-func CSV(text string, shape Shape, each func(Row) error) error {
+// separated is Table for CSV.
+func separated(text string, shape Shape, each func(Row) error) error {
 	above, titles := 0, 0
 	for line := range strings.Lines(text) {
 		if len(line) > rowBytesMax {
@@ -151,8 +151,7 @@ var (
 	grouped    = regexp.MustCompile(`^[0-9]{1,3}([,. '’][0-9]{3})+$`)
 )
 
-// ErrScientific is returned for a number that a spreadsheet shortened.
-var ErrScientific = errors.New("a spreadsheet turned it into scientific notation, which loses digits: format the column as text and enter the numbers again")
+var errScientific = errors.New("a spreadsheet turned it into scientific notation, which loses digits: format the column as text and enter the numbers again")
 
 // Digits undoes what a spreadsheet does to a whole number, such as "1.0" and
 // "201,457". Any other text comes back as it is.
@@ -161,7 +160,7 @@ func Digits(cell string) (string, error) {
 		return cell, nil
 	}
 	if scientific.MatchString(cell) {
-		return "", ErrScientific
+		return "", errScientific
 	}
 	cell = zeroTail.ReplaceAllString(cell, "")
 	if grouped.MatchString(cell) {
@@ -186,4 +185,30 @@ func Whole(cell string, least, most int64) (int64, error) {
 		return 0, fmt.Errorf("%.24q is not a whole number from %d to %d", cell, least, most)
 	}
 	return n, nil
+}
+
+const noValue = "#N/A"
+
+var formulaError = regexp.MustCompile(`^(#N/A|#(REF|VALUE|NUM|NULL|DIV/0|SPILL)!|#NAME\?|Err:5[0-9]{2}|#{3,})$`)
+
+// Failed returns an error if a cell is a spreadsheet's word for a formula that gave no value.
+func Failed(cell string) error {
+	if cell != "" && (cell[0] == '#' || cell[0] == 'E') && formulaError.MatchString(cell) {
+		return fmt.Errorf("%.24s stands for a formula that failed or was never worked out: mend it in the spreadsheet, and save again", cell)
+	}
+	return nil
+}
+
+// Title returns a column's title without case, spaces, punctuation or a note
+// in brackets: "Meter No. (11 digits)" is "meterno".
+func Title(cell string) string {
+	if i := strings.IndexAny(cell, "([（"); i > 0 {
+		cell = cell[:i]
+	}
+	return strings.Map(func(r rune) rune {
+		if !unicode.IsLetter(r) && !unicode.IsDigit(r) {
+			return -1
+		}
+		return unicode.ToLower(r)
+	}, cell)
 }

@@ -19,7 +19,8 @@ import (
 
 const saveAgain = "save the file again as UTF-8"
 
-// Text decodes UTF-8, UTF-16, UTF-32 or Windows-1252, and ends every line with LF.
+// Text decodes UTF-8, UTF-16, UTF-32 or Windows-1252, ends every line
+// with LF and makes no-break spaces plain.
 func Text(data []byte) (string, error) {
 	if bytes.HasPrefix(data, []byte("\xd0\xcf\x11\xe0")) {
 		return "", errors.New("this is an old or password-protected Excel file: save it as xlsx or CSV, with no password")
@@ -35,6 +36,7 @@ func Text(data []byte) (string, error) {
 	}
 	text := strings.TrimRight(strings.TrimLeft(string(data), "\ufeff"), "\x1a")
 	text = strings.ReplaceAll(strings.ReplaceAll(text, "\r\n", "\n"), "\r", "\n")
+	text = strings.ReplaceAll(text, "\u00a0", " ") // As pasted from a web page.
 	line := 1
 	for _, r := range text {
 		switch {

@@ -24,7 +24,9 @@ const (
 	depthMax        = 32
 )
 
-// Table reads an xlsx workbook, or else CSV in any encoding, as CSV does.
+// Table reads an xlsx workbook, or else CSV in any encoding. It calls each for
+// the table's first row and every later one that is not empty, until that
+// returns an error.
 func Table(data []byte, shape Shape, each func(Row) error) error {
 	if bytes.HasPrefix(data, []byte("PK\x03\x04")) {
 		return workbook(data, shape, each)
@@ -33,7 +35,7 @@ func Table(data []byte, shape Shape, each func(Row) error) error {
 	if err != nil {
 		return err
 	}
-	return CSV(text, shape, each)
+	return separated(text, shape, each)
 }
 
 // book reads the XML itself, because a sheet that is cut short or points
@@ -59,6 +61,9 @@ func workbook(data []byte, shape Shape, each func(Row) error) error {
 	files, err := zip.NewReader(bytes.NewReader(data), int64(len(data)))
 	if err != nil {
 		return damaged(err)
+	}
+	if _, err := fs.Stat(files, "content.xml"); err == nil {
+		return errors.New("this is an OpenDocument file: save it as xlsx or CSV")
 	}
 	b := &book{files: files}
 	sheets, err := b.open()
@@ -209,6 +214,7 @@ func (b *book) rows(name string, each func(Row) error) error {
 		row          Row
 		column, size int
 		kind         string
+		formula      bool
 		stopped      error
 	)
 	err := b.walk(name, sheetBytesMax, func(e xml.StartElement) {
@@ -217,9 +223,15 @@ func (b *book) rows(name string, each func(Row) error) error {
 			stated, _ := strconv.Atoi(attribute(e, "r")) // A row without one follows the last.
 			row, column, size = Row{Line: max(row.Line+1, stated)}, -1, 0
 		case "c":
-			column, kind = max(column+1, columnOf(attribute(e, "r"))), attribute(e, "t")
+			column, kind, formula = max(column+1, columnOf(attribute(e, "r"))), attribute(e, "t"), false
+		case "f":
+			formula = true
 		}
 	}, func(element string, text []byte) error {
+		// A program that writes formulas leaves it to a spreadsheet to work them out.
+		if element == "c" && formula && len(text) == 0 && kind != "str" {
+			kind, text = "e", []byte(noValue)
+		}
 		switch {
 		case element == "c" && len(text) > 0:
 			value, err := b.cellValue(kind, string(text))
