@@ -14,17 +14,23 @@ type ChangeKind string
 
 // The kinds of change.
 const (
-	Added   ChangeKind = "added"
-	Changed ChangeKind = "changed" // It replaces a tariff with the same start.
-	Same    ChangeKind = "same"
+	Added     ChangeKind = "added"
+	Changed   ChangeKind = "changed" // It replaces a tariff with the same start.
+	Withdrawn ChangeKind = "withdrawn"
+	Same      ChangeKind = "same"
 )
 
 // Change is one tariff of an import, set against what it takes over from.
 type Change struct {
 	Kind        ChangeKind
-	New         *Tariff
-	Old         *Tariff // The tariff that it replaces or follows. Nil if it is the first.
+	Title       string // As Tariff.Title.
+	Note        string // What else to know of when it applies, if anything.
 	Differences []Difference
+}
+
+// Doubtful reports whether any difference carries a warning.
+func (c Change) Doubtful() bool {
+	return slices.ContainsFunc(c.Differences, func(d Difference) bool { return d.Warning != "" })
 }
 
 // Difference is a term that a change adds, alters or drops.
@@ -37,23 +43,41 @@ type Difference struct {
 // jumpPercent is above a usual yearly increase, and below a slipped digit.
 const jumpPercent = 25
 
-// Changes previews Merge: it returns one Change for each tariff of newer.
+// Changes previews Merge: it returns one Change for each tariff that newer
+// holds or withdraws.
 func (t *Table) Changes(newer *Table) []Change {
 	merged := t.Merge(newer)
-	changes := make([]Change, len(newer.tariffs))
-	for i, x := range newer.tariffs {
-		c := Change{Kind: Added, New: merged.inForce(x)}
-		c.Old = c.New.earlier
-		if old := t.inForce(x); old != nil && old.From.Equal(x.From) {
-			c.Kind, c.Old = Changed, old
+	var changes []Change
+	for _, x := range newer.tariffs {
+		c, old := Change{Kind: Changed, Title: x.Title()}, t.like(x)
+		if old == nil {
+			c.Kind, old = Added, merged.like(x).earlier
 		}
-		c.Differences = differences(c.Old, c.New)
-		if c.Kind == Changed && len(c.Differences) == 0 {
+		if c.Differences = differences(old, x); c.Kind == Changed && len(c.Differences) == 0 {
 			c.Kind = Same
 		}
-		changes[i] = c
+		// A file with no start, or last year's, would else seem to set today's price.
+		if next := merged.following(x); c.Kind != Same && next != nil && newer.like(next) == nil {
+			c.Note = "It applies only until a tariff that is already loaded takes over: " + next.Title() + "."
+		}
+		changes = append(changes, c)
+	}
+	for _, x := range newer.withdrawn {
+		changes = append(changes, withdrawing(x.Title(), t.like(x), merged.inForce(x)))
 	}
 	return changes
+}
+
+func withdrawing(title string, old, instead *Tariff) Change {
+	switch {
+	case old == nil:
+		return Change{Kind: Same, Title: title, Note: "There is no tariff with this start to withdraw."}
+	case instead == nil:
+		return Change{Kind: Withdrawn, Title: title, Differences: []Difference{
+			{Name: "Price", Old: old.priceTerms()[0].Value, Warning: "no tariff takes its place"},
+		}}
+	}
+	return Change{Kind: Withdrawn, Title: title, Note: "The tariff before it applies instead: " + instead.Title() + ".", Differences: differences(old, instead)}
 }
 
 func differences(old, next *Tariff) []Difference {
@@ -105,7 +129,10 @@ func jump(old, next decimal.Decimal) string {
 // String gives the change on one line, and each difference on a line below it.
 func (c Change) String() string {
 	var b strings.Builder
-	fmt.Fprintf(&b, "%s: %s", c.Kind, c.New.Title())
+	fmt.Fprintf(&b, "%s: %s", c.Kind, c.Title)
+	if c.Note != "" {
+		b.WriteString("\n  " + c.Note)
+	}
 	for _, d := range c.Differences {
 		fmt.Fprintf(&b, "\n  %s: %s", d.Name, cmp.Or(d.New, "none"))
 		if d.Old != "" {

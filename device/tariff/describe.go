@@ -30,9 +30,9 @@ func (t *Tariff) Terms() []Term {
 	amount := func(name string, a money.Amount, suffix string) {
 		add(a > 0, name, t.currency.Format(a)+suffix, decimal.NewFromInt(int64(a)))
 	}
-	unit := cmp.Or(t.Resource.Unit(), t.currency.Code)
+	unit := t.unit()
 	add(t.Name != "", "Name", t.Name, decimal.Zero)
-	terms = append(terms, t.priceTerms(unit)...)
+	terms = append(terms, t.priceTerms()...)
 	for _, x := range t.taxes {
 		base := "% of the energy cost"
 		if x.inCharges {
@@ -57,8 +57,10 @@ func (t *Tariff) Terms() []Term {
 	return terms
 }
 
-func (t *Tariff) priceTerms(unit string) []Term {
-	terms := make([]Term, len(t.steps))
+func (t *Tariff) unit() string { return cmp.Or(t.Resource.Unit(), t.currency.Code) }
+
+func (t *Tariff) priceTerms() []Term {
+	terms, unit := make([]Term, len(t.steps)), t.unit()
 	for i, s := range t.steps {
 		term := Term{Name: "Price", Value: t.price(s.price) + " a " + unit, slot: fmt.Sprint("step ", i), size: t.gross(s.price)}
 		switch {
@@ -97,6 +99,9 @@ func (t *Table) String() string {
 		for _, term := range x.Terms() {
 			fmt.Fprintf(&b, "  %s: %s\n", term.Name, term.Value)
 		}
+	}
+	for _, x := range t.withdrawn {
+		b.WriteString(x.Title() + "\n  Withdrawn\n")
 	}
 	noun := "tariffs"
 	if len(t.tariffs) == 1 {

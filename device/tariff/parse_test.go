@@ -10,6 +10,7 @@ import (
 
 	"github.com/vendbox/vendbox/device/money"
 	"github.com/vendbox/vendbox/device/tariff"
+	"github.com/vendbox/vendbox/sts"
 )
 
 func TestFilesAsPeopleSaveThem(t *testing.T) {
@@ -21,10 +22,12 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 			"\ufeff" + strings.ReplaceAll(records, "\n", "\r\n"),
 			"sep=;\nPrices 2026;;\n\n" + strings.NewReplacer(",", ";", ".", ",", "\n", ";;\n;;\n").Replace(records),
 			strings.NewReplacer(",0001", ",1", ",0", ", ", "Tariff1", `"TARIFF1"`).Replace(records),
+			sample(t, "tariff1.xlsx"), // Saved by LibreOffice.
 			"type,sgc,ti,subclass,date,price\n" + records,
 		},
 		town: {wide, western, strings.ReplaceAll(town, " = ", " =\u00a0"), strings.ReplaceAll(town, "\n", "\r"),
 			strings.Replace(town, "2026-07-01", "2026-06-30T22:00:00Z", 1),
+			strings.Replace(town, "2026-07-01", "'2026-07-01 00:00 +02:00'", 1),
 			strings.Replace(town, `fee = { amount = "1.00", percent = "1" }`, "fee.amount = 1\nfee.percent = '1%'", 1),
 			strings.Replace(town, "steps =", "#", 1) + "[[tariff.steps]]\nup_to = 600\nprice = 1.377\n[[tariff.steps]]\nprice = '2,3406'",
 		},
@@ -41,21 +44,24 @@ func TestFaultsNameTheirLine(t *testing.T) {
 	const flat = head + "steps = [{price=2}]\n"
 	zar, _ := money.Lookup("ZAR")
 	for text, want := range map[string]string{
-		"":                                      "no tariffs",
-		"currency = 'ZAR'":                      "no tariffs",
-		"currency = 'TZS'\n" + flat:             "line 1: currency: the file is in TZS",
-		flat + "rounding = 'up'":                `line 5: unknown key "rounding"`,
-		flat + "round_units = 'x'":              `line 5: round_units: "x" is neither`,
-		flat + "ti = 2":                         `line 5: "ti" is already set on line 3`,
-		flat + "from = 2026-02-30":              "line 5: from:",
-		flat + "from = '1/7/2026'":              "line 5: from:",
-		flat + "name = 'x":                      "line 5: this is not valid TOML",
-		flat + "fee = 2":                        "line 5: fee: write it as a table",
-		flat + "min_amount=1.005":               "line 5: min_amount:",
-		flat + flat:                             "line 5: 000001 TI 01 electricity is already on line 1",
-		flat + "min_amount=9\nmax_amount=8":     "line 6: max_amount:",
-		flat + "taxes=[{name='V',percent=150}]": "line 5: percent:",
-		flat + "taxes=[{name='V'}]":             "line 5: taxes: give each",
+		"":                            "no tariffs",
+		"currency = 'ZAR'":            "no tariffs",
+		"currency = 'TZS'\n" + flat:   "line 1: currency: the file is in TZS",
+		flat + "rounding = 'up'":      `line 5: unknown key "rounding"`,
+		flat + "round_units = 'x'":    `line 5: round_units: "x" is neither`,
+		flat + "ti = 2":               `line 5: "ti" is already set on line 3`,
+		flat + "from = 2026-02-30":    "line 5: from:",
+		flat + "from = '1/7/2026'":    "line 5: from:",
+		flat + "name = 'x":            "line 5: this is not valid TOML",
+		flat + "max_amount = '5.000'": "line 5: max_amount: the point",
+		head + "steps=[{price=1,up_to=1.000},{price=2}]":                "line 4: up_to: the point",
+		"[[tariff]]\nti = 02":                                           "line 2: this is not valid TOML: leave out the number's leading zeros",
+		flat + "fee = 2":                                                "line 5: fee: write it as a table",
+		flat + "min_amount=1.005":                                       "line 5: min_amount:",
+		flat + flat:                                                     "line 5: 000001 TI 01 electricity is already on line 1",
+		flat + "min_amount=9\nmax_amount=8":                             "line 6: max_amount:",
+		flat + "taxes=[{name='V',percent=150}]":                         "line 5: percent:",
+		flat + "taxes=[{name='V'}]":                                     "line 5: taxes: give each",
 		flat + "taxes=[{name='V',per_unit=2}]\nprices_include_tax=true": "line 1: the price 2 is no more",
 		flat + "resource='gas-currency'":                                "line 4: steps: a currency meter",
 		"[[tariff]]\nti=1\nsteps=[{price=1}]":                           "line 1: sgc is missing",
@@ -69,6 +75,8 @@ func TestFaultsNameTheirLine(t *testing.T) {
 		"Tarif1,1,1,0,0,5\nTariff1,1,1,0,0,5":                              `line 1: a record starts with Tariff1`,
 		"#\nTariff1,1,1,0,0,12,4":                                          "line 2: a record has 6 fields",
 		"Tariff1,1,1,0,1.38E+09,5":                                         "line 1: date active (Unix time): 1.38E+09: a spreadsheet",
+		"Tariff1,1,1,0,0,1.24E+01":                                         "line 1: price: a spreadsheet",
+		head + "steps=[{price=1e3}]":                                       `line 4: price: "1e3" is not a number`,
 		"Tariff1,1,100,0,0,5\nTariff1,1,1,8,0,5":                           "from 0 to 99\nline 2: subclass",
 		strings.Repeat(" ", tariff.FileBytesMax+1):                         "4 MiB at most",
 	} {
@@ -97,6 +105,49 @@ func TestPreviewShowsAFeeFourTimesTooHigh(t *testing.T) {
 	}
 	if merged := table.Merge(parse(t, wrong)); merged.String() != parse(t, wrong).String() || table.String() != parse(t, town).String() {
 		t.Errorf("merging gave\n%s\nand left\n%s", merged, table)
+	}
+}
+
+func TestAWithdrawalLeavesTheTariffBefore(t *testing.T) {
+	const first = head + "steps = [{price=2}]\n"
+	const mistake = head + "from = 2026-07-01\nsteps = [{price=8}]\ncharges = [{name='Service', amount=9, per='day'}]\n"
+	const title = "000001 TI 01 electricity from 2026-07-01 00:00 +02:00"
+	table := parse(t, first+mistake)
+	for file, want := range map[string]string{
+		string(table.All()[1].Withdrawal()): "withdrawn: " + title + `
+  The tariff before it applies instead: 000001 TI 01 electricity.
+  Price: 2.00 a kWh; was 8.00 a kWh; CHECK: down 75%
+  Charge: Service: none; was 9.00 a day; CHECK: it is dropped`,
+		first + "withdrawn = true":                   "withdrawn: 000001 TI 01 electricity\n  Price: none; was 2.00 a kWh; CHECK: no tariff takes its place",
+		head + "from = 2026-07-02\nwithdrawn = true": "same: 000001 TI 01 electricity from 2026-07-02 00:00 +02:00\n  There is no tariff with this start to withdraw.",
+	} {
+		if got := table.Changes(parse(t, file))[0].String(); got != want {
+			t.Errorf("got\n%s\nwant\n%s", got, want)
+		}
+	}
+
+	// A head office sends its whole table to boxes that still have the mistake.
+	office := table.Merge(parse(t, mistake+"withdrawn = true"))
+	box := table.Merge(parse(t, string(office.TOML())))
+	x, err := box.Find(1, 1, sts.Electricity, day(7, 9))
+	if err != nil {
+		t.Fatal(err)
+	}
+	u := buy(t, x, 10_00, day(6, 20), tariff.Usage{}).Usage
+	wantQuote(t, buy(t, x, 10_00, day(7, 9), u), "50, Energy 1000")
+	if again := box.Merge(parse(t, mistake)); again.String() != table.String() {
+		t.Errorf("imported again, it is\n%s", again)
+	}
+}
+
+func TestPreviewSaysWhenALoadedTariffTakesOver(t *testing.T) {
+	const undated, dated = head + "steps = [{price=3}]\n", head + "from = 2026-07-01\nsteps = [{price=2}]\n"
+	table := parse(t, dated)
+	if note := table.Changes(parse(t, undated))[0].Note; !strings.Contains(note, "only until") || !strings.Contains(note, "2026-07-01") {
+		t.Errorf("the note is %q", note)
+	}
+	if note := table.Changes(parse(t, undated+dated))[0].Note; note != "" {
+		t.Errorf("a file with both has the note %q", note)
 	}
 }
 

@@ -25,6 +25,9 @@ type Table struct {
 	currency money.Currency
 	location *time.Location
 	tariffs  []*Tariff // In the order of compare.
+	// withdrawn is kept so that merging this table into another, as a head
+	// office's is into a box's, withdraws them there too.
+	withdrawn []*Tariff
 }
 
 // NewTable returns a table with no tariffs.
@@ -40,16 +43,24 @@ func NewTable(o Options) *Table {
 func (t *Table) with(tariffs []*Tariff) *Table {
 	slices.SortStableFunc(tariffs, compare)
 	tariffs = slices.CompactFunc(tariffs, func(a, b *Tariff) bool { return compare(a, b) == 0 })
-	for i, original := range tariffs {
+	made := &Table{currency: t.currency, location: t.location}
+	for _, original := range tariffs {
 		own := *original
 		own.From, own.earlier = own.From.In(t.location), nil
-		if i > 0 && compareSeries(tariffs[i-1], &own) == 0 {
-			own.earlier = tariffs[i-1]
+		if own.withdrawn {
+			made.withdrawn = append(made.withdrawn, &own)
+			continue
 		}
-		tariffs[i] = &own
+		if last := len(made.tariffs) - 1; last >= 0 && compareSeries(made.tariffs[last], &own) == 0 {
+			own.earlier = made.tariffs[last]
+		}
+		made.tariffs = append(made.tariffs, &own)
 	}
-	return &Table{currency: t.currency, location: t.location, tariffs: tariffs}
+	return made
 }
+
+// entries returns the tariffs, and then the withdrawals.
+func (t *Table) entries() []*Tariff { return slices.Concat(t.tariffs, t.withdrawn) }
 
 func compareSeries(a, b *Tariff) int {
 	return cmp.Or(cmp.Compare(a.SGC, b.SGC), cmp.Compare(a.TI, b.TI), cmp.Compare(a.Resource, b.Resource))
@@ -64,8 +75,11 @@ func (t *Table) Currency() money.Currency { return t.currency }
 func (t *Table) All() []*Tariff { return slices.Clone(t.tariffs) }
 
 // Merge returns the tariffs of both tables, which must have been read with the
-// same Options. Where both have one with the same start, newer's is kept.
-func (t *Table) Merge(newer *Table) *Table { return t.with(slices.Concat(newer.tariffs, t.tariffs)) }
+// same Options. Where both have one with the same start, newer's is kept, or
+// neither if newer withdraws it.
+func (t *Table) Merge(newer *Table) *Table {
+	return t.with(slices.Concat(newer.entries(), t.entries()))
+}
 
 // Find returns the tariff in force at a time, or ErrNoTariff. A currency meter
 // needs none: without one it is credited with all that is paid.
@@ -83,10 +97,23 @@ func (t *Table) Find(sgc sts.SGC, ti sts.TI, r sts.Resource, at time.Time) (*Tar
 }
 
 // inForce returns the last tariff of probe's series that starts no later than probe, or nil.
-func (t *Table) inForce(probe *Tariff) *Tariff {
-	after := sort.Search(len(t.tariffs), func(i int) bool { return compare(t.tariffs[i], probe) > 0 })
-	if after == 0 || compareSeries(t.tariffs[after-1], probe) != 0 {
+func (t *Table) inForce(probe *Tariff) *Tariff { return t.beside(probe, -1) }
+
+// following returns the first tariff of probe's series that starts after probe, or nil.
+func (t *Table) following(probe *Tariff) *Tariff { return t.beside(probe, 0) }
+
+func (t *Table) beside(probe *Tariff, offset int) *Tariff {
+	i := offset + sort.Search(len(t.tariffs), func(i int) bool { return compare(t.tariffs[i], probe) > 0 })
+	if i < 0 || i == len(t.tariffs) || compareSeries(t.tariffs[i], probe) != 0 {
 		return nil
 	}
-	return t.tariffs[after-1]
+	return t.tariffs[i]
+}
+
+// like returns the tariff with probe's series and start, or nil.
+func (t *Table) like(probe *Tariff) *Tariff {
+	if found := t.inForce(probe); found != nil && found.From.Equal(probe.From) {
+		return found
+	}
+	return nil
 }

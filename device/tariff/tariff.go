@@ -73,6 +73,7 @@ type Tariff struct {
 	free           Units
 	least, most    money.Amount
 	roundDown      bool
+	withdrawn      bool // It has no terms, and takes away the tariff with its start.
 
 	currency money.Currency
 	earlier  *Tariff // The tariff that this one replaces, whose fixed charges may still be due.

@@ -44,7 +44,7 @@ func (r *reader) readTOML(text string) error {
 func (r *reader) readTariff(n *intake.Node) {
 	before := r.faults.Count()
 	f := r.fieldsOf(n, "sgc", "ti", "resource", "from", "name", "steps", "taxes", "prices_include_tax",
-		"charges", "fee", "arrears_percent", "free_units", "min_amount", "max_amount", "round_units")
+		"charges", "fee", "arrears_percent", "free_units", "min_amount", "max_amount", "round_units", "withdrawn")
 	f.require("sgc", "ti")
 	t := &Tariff{
 		SGC:            sts.SGC(f.whole("sgc", sgcMax)),
@@ -63,7 +63,9 @@ func (r *reader) readTariff(n *intake.Node) {
 	if t.From.IsZero() {
 		t.From = time.Unix(0, 0)
 	}
-	t.steps, t.taxes = f.steps(t.Resource), f.taxes(t.Resource)
+	if t.withdrawn = f.either("withdrawn", "false", "true"); !t.withdrawn {
+		t.steps, t.taxes = f.steps(t.Resource), f.taxes(t.Resource)
+	}
 	t.free = field(f, "free_units", func(s string) (Units, error) { return parseFreeUnits(s, t.Resource) })
 	if t.most > 0 && t.most < t.least {
 		f.refuse("max_amount", errors.New("it is less than min_amount"))

@@ -11,18 +11,28 @@ import (
 func (t *Table) TOML() []byte {
 	var b bytes.Buffer
 	fmt.Fprintf(&b, "currency = %s\n", quoted(t.currency.Code))
-	if len(t.tariffs) == 0 {
+	entries := t.entries()
+	if len(entries) == 0 {
 		b.WriteString("tariff = []\n")
 	}
-	for _, x := range t.tariffs {
-		from := x.From
-		if _, offset := from.Zone(); offset%60 != 0 {
-			from = from.UTC() // TOML has no seconds in an offset.
-		}
-		fmt.Fprintf(&b, "\n[[tariff]]\nsgc = %d\nti = %d\nresource = %s\nfrom = %s\n%s\n",
-			uint32(x.SGC), x.TI, quoted(x.Resource.String()), from.Format(time.RFC3339), strings.Join(x.assignments(), "\n"))
+	for _, x := range entries {
+		b.Write(x.entry(x.assignments()))
 	}
 	return b.Bytes()
+}
+
+const withdrawal = "withdrawn = true"
+
+// Withdrawal returns the tariff file that takes t out of a table.
+func (t *Tariff) Withdrawal() []byte { return t.entry(assignments{withdrawal}) }
+
+func (t *Tariff) entry(terms assignments) []byte {
+	from := t.From
+	if _, offset := from.Zone(); offset%60 != 0 {
+		from = from.UTC() // TOML has no seconds in an offset.
+	}
+	return fmt.Appendf(nil, "\n[[tariff]]\nsgc = %d\nti = %d\nresource = %s\nfrom = %s\n%s\n",
+		uint32(t.SGC), t.TI, quoted(t.Resource.String()), from.Format(time.RFC3339), strings.Join(terms, "\n"))
 }
 
 // quoted is enough for cleaned text, which has no control characters.
@@ -51,6 +61,9 @@ func inlineList[T any](items []T, fill func(*assignments, T)) string {
 }
 
 func (t *Tariff) assignments() assignments {
+	if t.withdrawn {
+		return assignments{withdrawal}
+	}
 	var a, fee assignments
 	a.set(t.Name != "", "name", quoted(t.Name))
 	a.set(!t.Resource.IsCurrency(), "steps", inlineList(t.steps, func(a *assignments, s step) {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/vendbox/vendbox/device/ledger"
 	"github.com/vendbox/vendbox/device/meterlist"
+	"github.com/vendbox/vendbox/device/money"
 	"github.com/vendbox/vendbox/device/sample"
 	"github.com/vendbox/vendbox/device/vend"
 	"github.com/vendbox/vendbox/sts"
@@ -185,6 +186,36 @@ func TestAnImportIsAllOrNothing(t *testing.T) {
 	again, err := r.PreviewMeters(boss, vend.Registrations(rows))
 	noErr(t, err)
 	same(t, "an export read back", [3]int{again.Added, again.Changed, again.Same}, [3]int{0, 0, 7})
+}
+
+func TestAPreviewSumsUpTheWholeList(t *testing.T) {
+	r := newRig(t, vend.Options{})
+	r.sell(sample.Rollover, 1000) // This moves it to another key, of which the list knows nothing.
+	noErr(t, r.SetArrears(boss, sample.Stepped, 10_00, "old bill"))
+	list := append(sample.Meters(), manyMeters(300)...)
+	list[0].Meter.Config.TI, list[0].Blocked = 9, new(true)
+	list[1].Arrears, list[305].Arrears = new(money.Amount(40_00)), new(money.Amount(2_50))
+	preview, err := r.PreviewMeters(boss, list)
+	noErr(t, err)
+	same(t, "the notes", strings.Join(preview.Notes, "\n"), `Recorded on another key, with no key change made: meter 01000000016.
+Arrears go from R10.00 to R42.50 in all: 2 meters, such as 01000000024.
+Blocked: meter 01000000016.
+With no tariff in force on this box: meter 01000000016.`)
+	same(t, "the warnings", strings.Join(preview.Warnings, "\n"), "The list may be older than a key change. Put back on a key that was left: meter 01000000032.")
+}
+
+func TestAWithdrawnTariffStaysWithdrawnAndIsInTheLedger(t *testing.T) {
+	r := newRig(t, vend.Options{})
+	const mistake = "[[tariff]]\nsgc=201457\nti=1\nfrom=2027-03-01\nsteps=[{price=20}]\n"
+	r.tariffs(mistake)
+	same(t, "units under the mistake", r.sell(sample.Plain, 100_00).Tokens[0].Units, 50)
+	r.tariffs(mistake + "withdrawn=true")
+	entries, err := r.Entries(boss, vend.Query{Limit: 1})
+	noErr(t, err)
+	_, what, _ := strings.Cut(entries[0].Note, "; ")
+	same(t, "the entry", entries[0].Actor+": "+what, "test: withdrawn 201457 TI 01 electricity from 2027-03-01 00:00 +00:00")
+	r.Restart()
+	same(t, "units afterwards", r.sell(sample.Plain, 100_00).Tokens[0].Units, 500)
 }
 
 func TestFindingAndExportingSales(t *testing.T) {

@@ -9,7 +9,6 @@ import (
 	"github.com/vendbox/vendbox/device/internal/store"
 	"github.com/vendbox/vendbox/device/ledger"
 	"github.com/vendbox/vendbox/device/meterlist"
-	"github.com/vendbox/vendbox/device/tariff"
 )
 
 const previewLinesMax = 200
@@ -19,6 +18,8 @@ type MeterChanges struct {
 	Added, Changed, Same int
 	// Lines describes the first 200 changes: those to known meters, then new meters.
 	Lines []string
+	// Notes sum up the whole list, and Warnings say what in it is likely to be a mistake.
+	Notes, Warnings []string
 }
 
 // Registrations returns what the rows of a meter list say.
@@ -87,6 +88,7 @@ func (b *Box) importMeters(tx *store.Tx, list []Registration, save func(int, *Re
 	}
 	slices.SortFunc(sorted, func(x, y *Registration) int { return cmp.Compare(x.Meter.PAN.DRN(), y.Meter.PAN.DRN()) })
 	var added []string
+	tally := meterTally{tariffs: b.settings.Load().tariffs, now: b.Now()}
 	for i, r := range sorted {
 		if i > 0 && sorted[i-1].Meter.PAN == r.Meter.PAN {
 			return c, invalid("meter %s is in the list twice", r.Meter.PAN.DRN())
@@ -110,6 +112,7 @@ func (b *Box) importMeters(tx *store.Tx, list []Registration, save func(int, *Re
 		default:
 			c.Changed++
 		}
+		tally.count(&was, &m)
 		if len(*lines) < previewLinesMax {
 			*lines = append(*lines, b.describeChange(&was, &m))
 		}
@@ -118,6 +121,7 @@ func (b *Box) importMeters(tx *store.Tx, list []Registration, save func(int, *Re
 		}
 	}
 	c.Lines = append(c.Lines, added[:min(len(added), previewLinesMax-len(c.Lines))]...)
+	c.Notes, c.Warnings = tally.notes(b.Currency()), tally.warnings()
 	return c, nil
 }
 
@@ -146,68 +150,4 @@ func (b *Box) describeChange(was, now *ledger.Meter) string {
 		verb = "add"
 	}
 	return fmt.Sprintf("%s %s: %s", verb, now.Number, strings.Join(parts, ", "))
-}
-
-const documents store.Table[[]byte] = "document"
-
-func loadTariffs(tx *store.Tx, o tariff.Options) (*tariff.Table, error) {
-	text, found, err := documents.Get(tx, "tariffs")
-	if !found {
-		return tariff.NewTable(o), err
-	}
-	return tariff.Parse(text, o)
-}
-
-// Tariffs returns the box's tariffs.
-func (b *Box) Tariffs(who Actor) (*tariff.Table, error) {
-	return b.settings.Load().tariffs, b.Allow(who, MayLook)
-}
-
-func (b *Box) parseTariffs(file []byte) (*tariff.Table, error) {
-	table, err := tariff.Parse(file, tariff.Options{Currency: b.Currency(), Location: b.opts.Location})
-	if err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrInvalid, err)
-	}
-	return table, nil
-}
-
-// PreviewTariffs says what ImportTariffs would do.
-func (b *Box) PreviewTariffs(who Actor, file []byte) ([]tariff.Change, error) {
-	if err := cmp.Or(b.Allow(who, MayManage), b.Fault()); err != nil {
-		return nil, err
-	}
-	table, err := b.parseTariffs(file)
-	if err != nil {
-		return nil, err
-	}
-	return b.settings.Load().tariffs.Changes(table), nil
-}
-
-// ImportTariffs adds all of a Tariff1 or TOML file, or none of it. A tariff
-// with the same supply group, index, resource and start is replaced.
-func (b *Box) ImportTariffs(who Actor, file []byte) (changes []tariff.Change, err error) {
-	err = b.update(who, MayManage, func(tx *store.Tx) error {
-		changes, err = b.putTariffs(tx, who, file)
-		return err
-	})
-	return changes, err
-}
-
-func (b *Box) putTariffs(tx *store.Tx, who Actor, file []byte) ([]tariff.Change, error) {
-	table, err := b.parseTariffs(file)
-	if err != nil {
-		return nil, err
-	}
-	next := *b.settings.Load()
-	changes := next.tariffs.Changes(table)
-	next.tariffs = next.tariffs.Merge(table)
-	text := next.tariffs.TOML()
-	if _, err := b.parseTariffs(text); err != nil { // The box must be able to start with it.
-		return nil, err
-	}
-	if err := documents.Put(tx, "tariffs", text); err != nil {
-		return nil, err
-	}
-	tx.OnCommit(func() { b.settings.Store(&next) })
-	return changes, b.act(tx, who, "tariffs-imported", "%d tariffs, file digest %016x", len(table.All()), digest(string(file)))
 }

@@ -40,6 +40,10 @@ func TestEveryCommandWorksWithTheServiceRunningOrNot(t *testing.T) {
 			sh.run("meters import meters.csv --yes", "1 new")
 			sh.write("prices.txt", "Tariff1,201457,01,00,1700000000,25\n")
 			sh.run("tariffs import prices.txt --yes", "Imported.")
+			sh.write("wrong.txt", "Tariff1,201457,01,00,1750000000,250\n")
+			sh.run("tariffs import wrong.txt --yes", "CHECK: 10 times as much")
+			sh.fails("tariffs withdraw --sgc 201457 --ti 1 --yes", "2025-06-15T17:06:40+02:00")
+			sh.run("tariffs withdraw --sgc 201457 --ti 1 --from 2025-06-15T17:06:40 --yes", "Withdrawn.")
 
 			meter := vendtest.Meter(t, sample.Plain)
 			first := sh.tokens("vend " + sample.Plain + " 50.00 --id one")

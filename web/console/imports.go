@@ -3,6 +3,7 @@ package console
 import (
 	"bytes"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -22,17 +23,20 @@ const (
 
 // upload is a file on its way in. It is read, previewed, and then applied.
 type upload struct {
-	ID, Name string
-	Working  string // What is being done to it now, or "".
-	Done, Of int    // Rows so far, and in all if that is known.
-	Faults   []string
-	Applied  bool
+	ID, Title  string
+	Withdrawal bool   // The console wrote the file, to withdraw one tariff.
+	Working    string // What is being done to it now, or "".
+	Done, Of   int    // Rows so far, and in all if that is known.
+	Faults     []string
+	Applied    bool
+	Unfinished string // Why an accepted list is not all stored yet.
 
-	Added, Changed, Same int
-	Meters               []string // The first changes of a meter list.
-	Ignored              []string // Its columns that mean nothing to the box.
-	Tariffs              []tariff.Change
-	Warnings             int
+	Added, Changed, Withdrawn, Same int
+	Meters                          []string // The first changes of a meter list.
+	Ignored                         []string // Its columns that mean nothing to the box.
+	Notes, Warnings                 []string // About the whole of it.
+	Tariffs                         []tariff.Change
+	Doubtful                        bool // It is applied only once a box is ticked.
 
 	owner *session
 	apply func() error // Set while the preview is waiting.
@@ -54,15 +58,15 @@ func (us *uploads) change(id string, fn func(*upload)) {
 }
 
 // begin takes the place of any upload that is not being worked on.
-func (us *uploads) begin(name string, owner *session) (id string, err error) {
+func (us *uploads) begin(u upload, owner *session) (id string, err error) {
 	us.mu.Lock()
 	defer us.mu.Unlock()
 	if us.current.Working != "" {
 		return "", refusal(vend.ErrConflict, "another file is being imported: wait for it to end")
 	}
-	id = rand.Text()
-	us.current = upload{ID: id, Name: name, Working: "Reading", owner: owner}
-	return id, nil
+	u.ID, u.Working, u.owner = rand.Text(), "Reading", owner
+	us.current = u
+	return u.ID, nil
 }
 
 // work runs a step in the background, and waits for it only if it is quick.
@@ -72,7 +76,9 @@ func (us *uploads) work(id string, step func() error) {
 		defer close(done)
 		err := step()
 		us.change(id, func(u *upload) {
-			if u.Working = ""; err != nil {
+			if u.Working = ""; errors.Is(err, vend.ErrImportUnfinished) {
+				u.Unfinished = sentence(err)
+			} else if err != nil {
 				u.Faults = strings.Split(strings.TrimPrefix(err.Error(), vend.ErrInvalid.Error()+": "), "\n")
 			}
 		})
@@ -99,7 +105,10 @@ var (
 	errUploadGone = refusal(vend.ErrNotFound, "that file is no longer waiting: upload it again")
 )
 
-func (c *console) upload(v *request, preview func(id string, who vend.Actor, file []byte) error) error {
+// previewer reads a file and fills in the upload with that id.
+type previewer func(id string, who vend.Actor, file []byte) error
+
+func (c *console) upload(v *request, read previewer) error {
 	if v.file == nil {
 		return errNoFile
 	}
@@ -107,12 +116,16 @@ func (c *console) upload(v *request, preview func(id string, who vend.Actor, fil
 	if err != nil {
 		return errUnreadable
 	}
-	id, err := c.uploads.begin(v.file.FileName(), v.session)
+	return c.preview(v, upload{Title: fmt.Sprintf("Import %.60s", v.file.FileName())}, file, read)
+}
+
+func (c *console) preview(v *request, u upload, file []byte, read previewer) error {
+	id, err := c.uploads.begin(u, v.session)
 	if err != nil {
 		return err
 	}
 	who := v.who
-	c.uploads.work(id, func() error { return preview(id, who, file) })
+	c.uploads.work(id, func() error { return read(id, who, file) })
 	v.redirect("/import", "id", id)
 	return nil
 }
@@ -136,6 +149,7 @@ func (c *console) previewMeters(id string, who vend.Actor, file []byte) error {
 	}
 	c.uploads.change(id, func(u *upload) {
 		u.Added, u.Changed, u.Same, u.Meters, u.Ignored, u.Of = changes.Added, changes.Changed, changes.Same, changes.Lines, ignored, len(list)
+		u.Notes, u.Warnings, u.Doubtful = changes.Notes, changes.Warnings, len(changes.Warnings) > 0
 		u.apply = func() error {
 			done, err := c.box.ImportMeters(who, list, c.uploads.progress(id))
 			c.uploads.change(id, func(u *upload) { u.Added, u.Changed, u.Same = done.Added, done.Changed, done.Same })
@@ -155,21 +169,24 @@ func (c *console) previewTariffs(id string, who vend.Actor, file []byte) error {
 		for _, change := range changes {
 			switch change.Kind {
 			case tariff.Same:
-				u.Same++
-				continue
+				if u.Same++; change.Note == "" {
+					continue
+				}
+			case tariff.Withdrawn:
+				u.Withdrawn++
 			case tariff.Added:
 				u.Added++
 			default:
 				u.Changed++
 			}
-			if slices.ContainsFunc(change.Differences, func(d tariff.Difference) bool { return d.Warning != "" }) {
+			if change.Doubtful() {
 				doubtful = append(doubtful, change)
 			} else {
 				plain = append(plain, change)
 			}
 		}
 		all := slices.Concat(doubtful, plain)
-		u.Tariffs, u.Warnings = all[:min(len(all), tariffsShownMax)], len(doubtful)
+		u.Tariffs, u.Doubtful = all[:min(len(all), tariffsShownMax)], len(doubtful) > 0
 		u.apply = func() error {
 			_, err := c.box.ImportTariffs(who, file)
 			return err
@@ -184,10 +201,10 @@ func (c *console) importPage(v *request) error {
 	if shown.owner != v.session {
 		return errUploadGone
 	}
-	return v.render("import", fmt.Sprintf("Import %.60s", shown.Name), struct {
+	return v.render("import", shown.Title, struct {
 		upload
 		Unlisted int
-	}{shown, shown.Added + shown.Changed - len(shown.Meters) - len(shown.Tariffs)})
+	}{shown, max(0, shown.Added+shown.Changed+shown.Withdrawn-len(shown.Meters)-len(shown.Tariffs))})
 }
 
 func (c *console) applyImport(v *request) error {
@@ -196,8 +213,8 @@ func (c *console) applyImport(v *request) error {
 	c.uploads.change(id, func(u *upload) {
 		switch {
 		case u.owner != v.session || u.apply == nil || u.Working != "":
-		case u.Warnings > 0 && !v.ticked("sure"):
-			err = refusal(vend.ErrInvalid, "the large changes were not confirmed, so nothing was imported")
+		case u.Doubtful && !v.ticked("sure"):
+			err = refusal(vend.ErrInvalid, "the changes marked Check were not confirmed, so nothing was changed")
 		default:
 			apply, u.apply, u.Working, u.Done = u.apply, nil, "Importing", 0
 		}

@@ -54,6 +54,33 @@ func TestALargeTariffChangeMustBeConfirmed(t *testing.T) {
 	u.open("/files").upload("/import/tariffs", strings.Repeat("#", tariff.FileBytesMax+1)).shows(ok, "4 MiB at most")
 }
 
+func TestAMistakenTariffIsWithdrawnAfterAPreview(t *testing.T) {
+	s := newShop(t, vend.Options{})
+	s.setTariff(t, "steps=[{price=8}]")
+	s.login(t, vend.Cashier).open("/tariffs").hides("Withdraw")
+	u := s.login(t, vend.Manager).open("/tariffs?q=201457+TI+01").submit("/tariffs/withdraw").settled()
+	address, values := u.shows(ok, "The tariff before it applies instead", "down 75%").form("/import/apply", "sure", "yes")
+	u.quote(sample.Plain, "8").shows(ok, "1.0 kWh")
+	u.post(address, values).settled().shows(ok, "The tariff is withdrawn").quote(sample.Plain, "8").shows(ok, "4.0 kWh")
+}
+
+func TestAListOlderThanAKeyChangeMustBeConfirmed(t *testing.T) {
+	u := newShop(t, vend.Options{}).login(t, vend.Manager)
+	old := u.open("/meters.csv").page
+	u.quote(sample.Rollover, "20").submit("/sell").shows(ok, "Key change")
+	u.open("/files").upload("/import/meters", old).shows(ok, "Put back on a key that was left: meter "+sample.Rollover)
+	u.submit("/import/apply").shows(http.StatusBadRequest, "not confirmed")
+}
+
+func TestAnImportThatIsCutShortIsNotCalledUndone(t *testing.T) {
+	s := newShop(t, vend.Options{})
+	u := s.login(t, vend.Manager).open("/files").upload("/import/meters", meterList(3))
+	s.console.uploads.change(u.answer.Request.URL.Query().Get("id"), func(up *upload) {
+		up.apply = func() error { return fmt.Errorf("%w: %w", vend.ErrImportUnfinished, vend.ErrDiskFull) }
+	})
+	u.submit("/import/apply").settled().shows(ok, "The list is accepted", "no need to upload it again").hides("Nothing was imported")
+}
+
 func TestARestoreDoesNotRefillTheFloat(t *testing.T) {
 	s := newShop(t, vend.Options{})
 	u := s.login(t, vend.Manager)

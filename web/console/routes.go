@@ -51,6 +51,7 @@ func (c *console) routes() []route {
 		action("/meter/refund", vend.MayManage, c.refundHeld, c.meterPage),
 
 		page("/tariffs", vend.MayLook, c.tariffsPage, "Tariffs"),
+		action("/tariffs/withdraw", vend.MayManage, c.withdrawTariff, c.tariffsPage),
 		page("/tariffs.toml", vend.MayLook, c.exportTariffs, ""),
 
 		page("/rollover", vend.MayLook, c.rolloverPage, "Rollover"),

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/vendbox/vendbox/device/tariff"
+	"github.com/vendbox/vendbox/device/vend"
 )
 
 const tariffsShownMax = 200
@@ -36,6 +37,20 @@ func (c *console) tariffsPage(v *request) error {
 		Tariffs []shownTariff
 		More    int
 	}{shown, more})
+}
+
+// withdrawTariff leads to the preview of a file that withdraws it.
+func (c *console) withdrawTariff(v *request) error {
+	table, err := c.box.Tariffs(v.who)
+	if err != nil {
+		return err
+	}
+	for _, t := range table.All() {
+		if t.Title() == v.text("tariff") {
+			return c.preview(v, upload{Title: "Withdraw a tariff", Withdrawal: true}, t.Withdrawal(), c.previewTariffs)
+		}
+	}
+	return refusal(vend.ErrNotFound, "there is no such tariff")
 }
 
 func (c *console) exportTariffs(v *request) error {
