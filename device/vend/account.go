@@ -1,12 +1,19 @@
 package vend
 
 import (
+	"cmp"
 	"context"
+	"crypto/hmac"
+	"crypto/rand"
 	"crypto/sha256"
 	"encoding/hex"
-	"slices"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
 	"time"
 
+	"github.com/vendbox/vendbox/device/durable"
 	"github.com/vendbox/vendbox/device/internal/store"
 	"github.com/vendbox/vendbox/device/ledger"
 	"github.com/vendbox/vendbox/device/money"
@@ -14,7 +21,7 @@ import (
 
 // Account is a cardholder as the account service last described them.
 type Account struct {
-	Card       string       `cbor:"-"` // Only its digest is stored.
+	Card       string       `cbor:"-"` // Only its keyed digest is stored.
 	Contract   string       `cbor:"1,keyasint,omitempty"`
 	Consumer   string       `cbor:"2,keyasint,omitempty"`
 	Name       string       `cbor:"3,keyasint,omitempty"`
@@ -34,57 +41,61 @@ type Booking struct {
 	Consumer string `cbor:"2,keyasint"`
 	// SellTime is a whole second that no other booking of this box has.
 	SellTime time.Time `cbor:"3,keyasint"`
-	Card     string    `cbor:"4,keyasint"` // The card's digest.
-}
-
-// charge is a sale that the mirror's Used may not include yet.
-type charge struct {
-	SaleID string       `cbor:"1,keyasint"`
-	Amount money.Amount `cbor:"2,keyasint"`
-	Booked time.Time    `cbor:"3,keyasint,omitzero"`
-}
-
-// tab is a card's charges, and whose they are should the card leave the mirror.
-type tab struct {
-	Contract string   `cbor:"1,keyasint"`
-	Consumer string   `cbor:"2,keyasint"`
-	Charges  []charge `cbor:"3,keyasint,omitempty"`
 }
 
 const (
 	accounts store.Table[Account]   = "account"
-	tabs     store.Table[tab]       = "tab"
 	moments  store.Table[time.Time] = "moment"
+	// mirrorKeys holds the digest of no card, which tells under which key the mirror was made.
+	mirrorKeys store.Table[string] = "mirror-key"
 )
 
-func cardKey(card string) string {
-	sum := sha256.Sum256([]byte(squeeze(card)))
-	return hex.EncodeToString(sum[:16])
+// cardKeyFile lies beside the store and is in no backup. A card's number is
+// short enough to find from a plain or salted digest, and enough to buy with.
+// Losing the key costs only a new reading of the cards.
+const cardKeyFile = "cards.key"
+
+const cardKeyBytes = 32
+
+type cardKey []byte
+
+func (k cardKey) digest(card string) string {
+	mac := hmac.New(sha256.New, k)
+	mac.Write([]byte(squeeze(card)))
+	return hex.EncodeToString(mac.Sum(nil)[:16])
+}
+
+// cardKey returns nil if the box has none.
+func (b *Box) cardKey() (cardKey, error) {
+	key, err := os.ReadFile(filepath.Join(b.dir, cardKeyFile))
+	if errors.Is(err, fs.ErrNotExist) || err == nil && len(key) != cardKeyBytes {
+		return nil, nil
+	}
+	return key, err
 }
 
 // MirrorAccounts replaces the mirror with a reading that began at the given time.
 func (b *Box) MirrorAccounts(all []Account, began time.Time) error {
 	return b.store.Update(func(tx *store.Tx) error {
+		key, err := b.cardKey()
+		if err == nil && key == nil {
+			key = make(cardKey, cardKeyBytes)
+			_, _ = rand.Read(key)
+			err = durable.WriteFile(filepath.Join(b.dir, cardKeyFile), key)
+		}
+		if err != nil {
+			return err
+		}
 		if err := accounts.Clear(tx); err != nil {
 			return err
 		}
 		for _, a := range all {
 			a.Name = clip(a.Name, nameRunesMax)
-			if err := accounts.Put(tx, cardKey(a.Card), a); err != nil {
+			if err := accounts.Put(tx, key.digest(a.Card), a); err != nil {
 				return err
 			}
 		}
-		open := map[string]tab{}
-		if err := tabs.Each(tx, func(card string, t tab) { open[card] = t }); err != nil {
-			return err
-		}
-		for card, t := range open {
-			t.Charges = slices.DeleteFunc(t.Charges, func(c charge) bool { return !c.Booked.IsZero() && c.Booked.Before(began) })
-			if err := putTab(tx, card, t); err != nil {
-				return err
-			}
-		}
-		return moments.Put(tx, "mirror", began)
+		return cmp.Or(recountTabs(tx, began), mirrorKeys.Put(tx, "mirror", key.digest("")), moments.Put(tx, "mirror", began))
 	})
 }
 
@@ -109,19 +120,24 @@ func (b *Box) BlockAccount(who Actor, contract, consumer string) error {
 	})
 }
 
-func putTab(tx *store.Tx, card string, t tab) error {
-	if len(t.Charges) == 0 {
-		return tabs.Delete(tx, card)
-	}
-	return tabs.Put(tx, card, t)
-}
-
-// Mirrored returns when the account cards were last read; zero if never.
+// Mirrored returns when the account cards were last read; zero if never, or
+// if the key to their digests is gone.
 func (b *Box) Mirrored() (time.Time, error) {
 	return view(b, func(tx *store.Tx) (time.Time, error) {
-		at, _, err := moments.Get(tx, "mirror")
+		at, _, err := b.mirror(tx)
 		return at, err
 	})
+}
+
+func (b *Box) mirror(tx *store.Tx) (at time.Time, key cardKey, err error) {
+	if key, err = b.cardKey(); err != nil || key == nil {
+		return at, nil, err
+	}
+	check, _, err := mirrorKeys.Get(tx, "mirror")
+	if err == nil && check == key.digest("") {
+		at, _, err = moments.Get(tx, "mirror")
+	}
+	return at, key, err
 }
 
 // AccountAgeMax returns how long the account cards work after they were read.
@@ -132,7 +148,6 @@ func (b *Box) checkCard(ctx context.Context, d *deal) error {
 	if d.order.Tender.Card == "" {
 		return invalid("a sale on account needs a card")
 	}
-	d.card = cardKey(d.order.Tender.Card)
 	guesser := "account " + d.who.Name
 	release, err := b.locks.take(ctx, guesser) // Or guesses sent together would outrun their count.
 	if err != nil {
@@ -140,14 +155,14 @@ func (b *Box) checkCard(ctx context.Context, d *deal) error {
 	}
 	defer release()
 	return b.guess(bearerGuesses, guesser, ErrAccountUnknown, func() error {
-		a, err := view(b, func(tx *store.Tx) (Account, error) { return b.canPay(tx, d.card, d.tendered) })
+		a, err := view(b, func(tx *store.Tx) (Account, error) { return b.canPay(tx, d.order.Tender.Card, d.tendered) })
 		d.reference = clip("account "+a.Contract+"/"+a.Consumer, nameRunesMax)
 		return err
 	})
 }
 
 func (b *Box) canPay(tx *store.Tx, card string, amount money.Amount) (Account, error) {
-	mirrored, _, err := moments.Get(tx, "mirror")
+	mirrored, key, err := b.mirror(tx)
 	if err != nil {
 		return Account{}, err
 	}
@@ -155,15 +170,12 @@ func (b *Box) canPay(tx *store.Tx, card string, amount money.Amount) (Account, e
 	if mirrored.IsZero() || now.Sub(mirrored).Abs() > b.opts.AccountAgeMax {
 		return Account{}, refuse(ErrAccountRefused, "the box's list of cards is too old; it needs the network")
 	}
-	a, found, err := accounts.Get(tx, card)
+	a, found, err := accounts.Get(tx, key.digest(card))
 	if err != nil {
 		return a, err
 	}
-	t, _, err := tabs.Get(tx, card)
-	used := a.Used
-	for _, c := range t.Charges {
-		used += c.Amount
-	}
+	t, _, err := tabs.Get(tx, holder{a.Contract, a.Consumer}.key())
+	used := a.Used + t.total()
 	switch {
 	case err != nil:
 	case !found:
@@ -182,25 +194,22 @@ func (b *Box) canPay(tx *store.Tx, card string, amount money.Amount) (Account, e
 	return a, err
 }
 
-// chargeAccount keeps the card's tab in step with a sale's entry, and queues
-// the booking once the sale is done.
+// chargeAccount keeps the cardholder's tab in step with a sale's entry, and
+// queues the booking once the sale is done.
 func (b *Box) chargeAccount(tx *store.Tx, d *deal, e *ledger.Entry) error {
-	t, _, err := tabs.Get(tx, d.card)
-	if err != nil {
-		return err
-	}
 	s := e.Sale
+	var more money.Amount
 	if d.prior == nil {
-		a, err := b.canPay(tx, d.card, s.Tendered)
+		a, err := b.canPay(tx, d.order.Tender.Card, s.Tendered)
 		if err != nil {
 			return err
 		}
-		t = tab{a.Contract, a.Consumer, append(t.Charges, charge{SaleID: s.ID, Amount: s.Tendered})}
+		d.holder, more = holder{a.Contract, a.Consumer}, s.Tendered
 	}
 	if s.State == ledger.Failed {
-		t.Charges = slices.DeleteFunc(t.Charges, func(c charge) bool { return c.SaleID == s.ID })
+		more -= s.Tendered
 	}
-	if err := putTab(tx, d.card, t); err != nil || s.State != ledger.Done {
+	if err := changeTab(tx, d.holder.key(), func(t *tab) { t.Open += more }); err != nil || s.State != ledger.Done {
 		return err
 	}
 	last, _, err := moments.Get(tx, "selltime")
@@ -215,20 +224,6 @@ func (b *Box) chargeAccount(tx *store.Tx, d *deal, e *ledger.Entry) error {
 		return err
 	}
 	job := jobFor(e, ServiceAccounts, JobBook)
-	job.Amount, job.Booking = s.Tendered, &Booking{t.Contract, t.Consumer, at, d.card}
+	job.Amount, job.Booking = s.Tendered, &Booking{d.holder.Contract, d.holder.Consumer, at}
 	return b.enqueue(tx, job)
-}
-
-// booked lets the next reading of the mirror take over a charge.
-func (b *Box) booked(tx *store.Tx, job Job) error {
-	t, _, err := tabs.Get(tx, job.Booking.Card)
-	if err != nil {
-		return err
-	}
-	for i := range t.Charges {
-		if t.Charges[i].SaleID == job.SaleID {
-			t.Charges[i].Booked = b.Now()
-		}
-	}
-	return putTab(tx, job.Booking.Card, t)
 }

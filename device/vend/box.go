@@ -60,6 +60,7 @@ type Options struct {
 
 // Box is a vending box. Its methods are safe for concurrent use.
 type Box struct {
+	dir   string
 	opts  Options
 	store *store.Store
 	clock *clock.Clock
@@ -148,7 +149,7 @@ func Open(dir string, opts Options) (*Box, error) {
 	if err != nil {
 		return nil, err
 	}
-	b := &Box{opts: opts, store: st, clock: clock.New(opts.Clock), log: cmp.Or(opts.Log, slog.New(slog.DiscardHandler))}
+	b := &Box{dir: dir, opts: opts, store: st, clock: clock.New(opts.Clock), log: cmp.Or(opts.Log, slog.New(slog.DiscardHandler))}
 	b.settings.Store(&settings{tariffs: tariff.NewTable(tariff.Options{Location: opts.Location})})
 	err = b.loadSettings()
 	if err == nil && !opts.ReadOnly && st.Size() <= scrubAtOpenBytesMax {

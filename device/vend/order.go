@@ -159,10 +159,11 @@ func (o *Order) terms(name meterName) uint64 {
 		resource = int(*o.Resource)
 	}
 	// Sixteen bits of the secret tell a second voucher from a retry, and are
-	// too few to find the PIN from.
+	// too few to find the PIN or the card from. The id is not mixed in, or each
+	// sale on one card would give away sixteen more.
 	var secret uint16
 	if o.Tender.Type != ledger.Cash {
-		secret = uint16(digest(o.ID + "|" + o.Tender.PIN + "|" + o.Tender.Card))
+		secret = uint16(digest(o.Tender.PIN + "|" + o.Tender.Card))
 	}
 	if o.Tender.Type == ledger.Voucher {
 		amount = 0

@@ -90,7 +90,7 @@ type intent struct {
 	Hold         bool          `cbor:"5,keyasint,omitempty"`
 	Collect      bool          `cbor:"6,keyasint,omitempty"`
 	Online       *OnlineMeter  `cbor:"7,keyasint,omitempty"`
-	Card         string        `cbor:"8,keyasint,omitempty"`
+	Holder       holder        `cbor:"9,keyasint,omitzero"`
 }
 
 // intents are kept by sale id for as long as the sale is pending.
@@ -108,7 +108,7 @@ func (b *Box) pend(tx *store.Tx, d *deal, s *ledger.Sale, service, kind string) 
 		return e, err
 	}
 	o := &d.order
-	if err := intents.Put(tx, s.ID, intent{d.name.String(), o.Resource, o.UseHeld, o.AllowNoUnits, o.Hold, o.Collect, d.online, d.card}); err != nil {
+	if err := intents.Put(tx, s.ID, intent{d.name.String(), o.Resource, o.UseHeld, o.AllowNoUnits, o.Hold, o.Collect, d.online, d.holder}); err != nil {
 		return e, err
 	}
 	job.Entry = e.Seq
@@ -138,7 +138,7 @@ func (b *Box) resume(job Job) (*deal, error) {
 				ID: job.SaleID, Resource: in.Resource, Tender: Tender{Type: e.Tender},
 				UseHeld: in.UseHeld, AllowNoUnits: in.AllowNoUnits, Hold: in.Hold, Collect: in.Collect,
 			},
-			tendered: e.Sale.Tendered, reference: e.Sale.Reference, prior: e.Sale, job: &job, card: in.Card,
+			tendered: e.Sale.Tendered, reference: e.Sale.Reference, prior: e.Sale, job: &job, holder: in.Holder,
 		}, nil
 	})
 }

@@ -20,7 +20,7 @@ type deal struct {
 
 	tendered  money.Amount
 	reference string
-	card      string                // The key of the account card that pays.
+	holder    holder                // Whose account pays.
 	prior     *ledger.Sale          // Its pending entry, if it has one.
 	job       *Job                  // The job that its next entry ends.
 	also      func(*store.Tx) error // More for the same commit.

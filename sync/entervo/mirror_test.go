@@ -131,6 +131,39 @@ func TestTheLimitCountsEachSaleOnce(t *testing.T) {
 	})
 }
 
+func TestANewCardDoesNotFreeTheLimit(t *testing.T) {
+	inShop(t, func(t *testing.T, s *shop) {
+		const replacement = "700000000001"
+		s.buys(entervosim.SmallCard, 15000, nil)
+		must(s.office.UpdateConsumer(t.Context(), ConsumerID{3, 1}, ConsumerDetail{Card: &Identification{Number: replacement}}))
+		s.refresh()
+		s.buys(replacement, 5100, vend.ErrAccountLimit)
+		s.buys(replacement, 5000, nil)
+	})
+}
+
+func TestABackupDoesNotGiveAwayACard(t *testing.T) {
+	inShop(t, func(t *testing.T, s *shop) {
+		first, second := must(s.buy(entervosim.SmallCard, 5000)), must(s.buy(entervosim.SmallCard, 5000))
+		if first.Sale.Terms != second.Sale.Terms {
+			t.Error("each sale's digest tells something new of the card")
+		}
+		var backup bytes.Buffer
+		must(s.box.Backup(t.Context(), manager, &backup))
+		s.box.Dir = t.TempDir()
+		s.restart()
+		must(s.box.Restore(t.Context(), manager, &backup))
+		if err := s.box.AddFloat(manager, 100000, "restored"); err != nil {
+			t.Fatal(err)
+		}
+		time.Sleep(time.Hour) // A restored box gives no TID just at first.
+		s.buys(entervosim.SmallCard, 5000, vend.ErrAccountRefused) // The digests mean nothing without the old folder's key.
+		s.refresh()
+		s.buys(entervosim.SmallCard, 10100, vend.ErrAccountLimit)
+		s.buys(entervosim.SmallCard, 10000, nil)
+	})
+}
+
 func TestTheBoxsOwnBounds(t *testing.T) {
 	inShop(t, func(t *testing.T, s *shop) {
 		s.buys(entervosim.SmallCard, 1000, nil)
