@@ -21,8 +21,6 @@ const (
 	// rowsMax ends a run of corrections that are themselves being doubled.
 	rowsMax           = 12
 	cachedInvoicesMax = 64
-	cachedListsMax    = 16
-	listFresh         = time.Minute
 )
 
 // posting is what a job remembers of its last POST.
@@ -106,6 +104,9 @@ func (a *Accounts) book(ctx context.Context, job vend.Job, sale Sale) error {
 			if e := refusal(err); e != nil && held.rows > 0 {
 				return a.doubt(sale, "the service holds %s for it and refuses the correction: %v", a.display(held.net), e.Error())
 			}
+			if err == nil && held.rows == 0 && a.lists.isLong(listOf(sale)) {
+				return nil // The rest of a backlog goes first, and one reading then finds it all.
+			}
 		}
 		if err != nil {
 			return err
@@ -120,6 +121,7 @@ func (a *Accounts) post(ctx context.Context, job vend.Job, sale Sale, rows int) 
 		return job, err
 	}
 	booked, sendErr := a.client.CreateConsumerSales(ctx, ConsumerID{sale.Contract, sale.Consumer}, []Sale{sale}, SaleOptions{})
+	a.lists.posted(listOf(sale), sale)
 	tried := a.box.Now() // the wait runs from the end of the exchange
 	if sendErr != nil && !errors.Is(sendErr, link.ErrUnknown) {
 		tried = time.Time{} // nothing is on its way
@@ -149,20 +151,25 @@ func (a *Accounts) display(c Cents) string { return a.box.Currency().Display(mon
 // readBack finds a sale in the list of open sales and on invoices.
 //
 // A sale that this store has never sent can be there only from before a restore,
-// and so before any list that this run has read. A backlog then costs one
-// reading of the list for each sale, not two.
+// and so before any list that this run has read. One that was sent is as well
+// found in a list that another sale read since. So a backlog needs few readings.
 func (a *Accounts) readBack(ctx context.Context, sale Sale, neverSent bool) (tally, error) {
-	// A day's margin each way, as the service's calendar may be another zone's.
-	// exported=0 would move the marker of whoever else reads these sales.
-	days := Period{DateOf(sale.SellTime.AddDate(0, 0, -1)), DateOf(sale.SellTime.AddDate(0, 0, 1))}
-	id := listID{ConsumerID{sale.Contract, sale.Consumer}, days}
+	id := listOf(sale)
 	open := func() (t tally, err error) {
-		rows, err := a.openSales(ctx, id)
+		rows, err := a.lists.read(id, func() ([]Sale, error) {
+			// exported=0 would move the marker of whoever else reads these sales.
+			return persist(ctx, func() ([]Sale, error) {
+				return a.client.ConsumerSales(ctx, id.consumer, SaleQuery{Period: id.days, Exported: new(-1)})
+			})
+		})
 		t.add(sale, rows)
 		return t, err
 	}
-	var listed tally
-	if !neverSent || !a.latelyWithout(id, sale) {
+	listed, recent := a.lists.lately(id, sale)
+	if recent && listed.rows == 1 && listed.net == sale.Total {
+		return listed, nil
+	}
+	if !recent || !neverSent || listed != (tally{}) {
 		var err error
 		if listed, err = open(); err != nil || listed.net == sale.Total {
 			return listed, err
@@ -171,7 +178,7 @@ func (a *Accounts) readBack(ctx context.Context, sale Sale, neverSent bool) (tal
 	// Invoices come second, so that a sale invoiced between the two reads is
 	// seen twice rather than never.
 	invoices, err := persist(ctx, func() ([]Invoice, error) {
-		return a.client.ContractInvoices(ctx, sale.Contract, InvoiceQuery{Period: Period{MinDate: days.MinDate}})
+		return a.client.ContractInvoices(ctx, sale.Contract, InvoiceQuery{Period: Period{MinDate: id.days.MinDate}})
 	})
 	if err != nil {
 		return tally{}, err
@@ -211,44 +218,6 @@ func (t *tally) add(sale Sale, rows []Sale) {
 			}
 		}
 	}
-}
-
-type listID struct {
-	consumer ConsumerID
-	days     Period
-}
-
-// reading is a list of open sales as it once stood.
-type reading struct {
-	rows []Sale
-	at   time.Time
-}
-
-func (a *Accounts) openSales(ctx context.Context, id listID) ([]Sale, error) {
-	began := time.Now()
-	rows, err := persist(ctx, func() ([]Sale, error) {
-		return a.client.ConsumerSales(ctx, id.consumer, SaleQuery{Period: id.days, Exported: new(-1)})
-	})
-	if err != nil {
-		return nil, err
-	}
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if _, known := a.lists[id]; !known && len(a.lists) >= cachedListsMax {
-		clear(a.lists)
-	}
-	a.lists[id] = reading{rows, began}
-	return rows, nil
-}
-
-// latelyWithout reports whether a recent reading of the list had no trace of sale.
-func (a *Accounts) latelyWithout(id listID, sale Sale) bool {
-	a.mu.Lock()
-	last, known := a.lists[id]
-	a.mu.Unlock()
-	var t tally
-	t.add(sale, last.rows)
-	return known && time.Since(last.at) < listFresh && t == tally{}
 }
 
 type invoiceArticle struct{ invoice, article int64 }

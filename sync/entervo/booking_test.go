@@ -9,6 +9,7 @@ import (
 	"net/http/httptest"
 	"regexp"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -100,30 +101,32 @@ func TestARestoredStoreDoesNotBookAgain(t *testing.T) {
 	})
 }
 
-func TestABacklogReadsTheListOnceForEachSale(t *testing.T) {
+func TestABacklogIsBookedWithFewReadings(t *testing.T) {
 	inShop(t, func(t *testing.T, s *shop) {
-		const sales = 5
+		const sales = 300
 		for range sales {
-			s.buys(card, 5000, nil)
+			s.buys(card, 1000, nil)
 		}
 		// The last was booked before a restore, which the list that the others read must show.
 		last := must(s.box.Jobs())[sales-1]
-		booked := Sale{Contract: 2, Consumer: 1, Article: s.opts.Article, ArticleClass: s.opts.ArticleClass, Quantity: 1, Total: 5000, SellTime: Time{last.Booking.SellTime}}
+		booked := Sale{Contract: 2, Consumer: 1, Article: s.opts.Article, ArticleClass: s.opts.ArticleClass, Quantity: 1, Total: 1000, SellTime: Time{last.Booking.SellTime}}
 		must(s.office.CreateConsumerSales(t.Context(), ConsumerID{2, 1}, []Sale{booked}, SaleOptions{}))
-		readings := 0
+		var readings, posts atomic.Int32
 		s.intercept(func(w http.ResponseWriter, r *http.Request) {
-			if r.Method == http.MethodGet && strings.HasSuffix(r.URL.Path, "/sales") {
-				readings++
+			if r.Method == http.MethodGet && strings.HasSuffix(r.URL.Path, "/2,1/sales") {
+				readings.Add(1)
+			} else if r.Method == http.MethodPost && posts.Add(1) == sales/2 { // A proxy doubles it.
+				body := must(io.ReadAll(r.Body))
+				twin := r.Clone(r.Context())
+				r.Body, twin.Body = io.NopCloser(bytes.NewReader(body)), io.NopCloser(bytes.NewReader(body))
+				s.sim.ServeHTTP(httptest.NewRecorder(), twin)
 			}
 			s.sim.ServeHTTP(w, r)
 		})
-		for range sales {
-			if err := s.try(); err != nil {
-				t.Fatal(err)
-			}
-		}
-		if s.holds(sales, sales*5000, 0); readings != sales+1 {
-			t.Errorf("the list was read %d times", readings)
+		s.work()
+		time.Sleep(time.Minute)
+		if s.holds(sales+2, sales*1000, 0); readings.Load() > 50 {
+			t.Errorf("the list was read %d times", readings.Load())
 		}
 	})
 }

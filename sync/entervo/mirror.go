@@ -47,18 +47,18 @@ type Accounts struct {
 	client *Client
 	opts   Options
 	wake   chan struct{}
+	lists  lists
 
 	mu       sync.Mutex
 	edition  int                       // of the mirror; a reading that began in an older one is out of date
 	failure  error                     // of the last reading
 	invoiced map[invoiceArticle][]Sale // the box's items on recent invoices, which do not change
-	lists    map[listID]reading
 }
 
 // NewAccounts does not touch the network.
 func NewAccounts(box *vend.Box, client *Client, o Options) *Accounts {
 	o.Refresh, o.Log = cmp.Or(o.Refresh, defaultRefresh), cmp.Or(o.Log, slog.New(slog.DiscardHandler))
-	return &Accounts{box: box, client: client, opts: o, wake: make(chan struct{}, 1), invoiced: map[invoiceArticle][]Sale{}, lists: map[listID]reading{}}
+	return &Accounts{box: box, client: client, opts: o, wake: make(chan struct{}, 1), invoiced: map[invoiceArticle][]Sale{}}
 }
 
 // Run refreshes the mirror until ctx ends.

@@ -13,7 +13,8 @@ import (
 // Handler makes one try at a job, as it is now stored. It is called for several
 // jobs at once, but never for two of one sale.
 //
-// It ends a job by telling the box the answer, and then returns nil. Any error
+// It ends a job by telling the box the answer, and then returns nil. With nil
+// and the job still open, its next step comes after the jobs that are due. Any error
 // leaves the job to be tried again after a growing wait, and is shown as the
 // reason; Stuck and After change that. An error that wraps link.ErrNotSent also
 // rests the service's other jobs. The box may stop at any moment, so whatever
