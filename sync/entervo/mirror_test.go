@@ -156,7 +156,7 @@ func TestABackupDoesNotGiveAwayACard(t *testing.T) {
 		if err := s.box.AddFloat(manager, 100000, "restored"); err != nil {
 			t.Fatal(err)
 		}
-		time.Sleep(time.Hour) // A restored box gives no TID just at first.
+		time.Sleep(time.Hour)                                      // A restored box gives no TID just at first.
 		s.buys(entervosim.SmallCard, 5000, vend.ErrAccountRefused) // The digests mean nothing without the old folder's key.
 		s.refresh()
 		s.buys(entervosim.SmallCard, 10100, vend.ErrAccountLimit)

@@ -2,12 +2,12 @@ package queue
 
 import (
 	"cmp"
+	"container/heap"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
-	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -61,25 +61,6 @@ func (w *Worker) Wake() {
 	}
 }
 
-// item is what the worker remembers of a job. None of it need outlast a restart.
-type item struct {
-	job     vend.Job
-	due     time.Time
-	tries   int
-	reached int   // Tries that got as far as the service.
-	in      *lane // Set while it is being tried.
-}
-
-type lane struct {
-	service string
-	buyers  bool
-}
-
-func (it *item) lane() lane {
-	waited := it.job.Kind == vend.JobRedeem || it.job.Kind == vend.JobPurchase || it.job.Kind == vend.JobKeyChange
-	return lane{it.job.Service, waited && it.tries < buyerTries}
-}
-
 // rest spares the network a try for each job of a service that cannot be reached.
 type rest struct {
 	until time.Time
@@ -96,7 +77,7 @@ type outcome struct {
 // run is the state of one call of Run, touched only by its goroutine.
 type run struct {
 	*Worker
-	items    []*item // By job id.
+	schedule
 	rests    map[string]rest
 	busy     map[lane]int
 	reread   time.Time // When the whole queue is next to be read; zero if it is up to date.
@@ -112,6 +93,7 @@ func (w *Worker) Run(ctx context.Context) {
 		r.tries.Go(func() { w.keep(ctx, s) })
 	}
 	changed := w.box.QueueChanged()
+	r.arrange(nil)
 	r.readAll()
 	for ctx.Err() == nil {
 		var alarm <-chan time.Time
@@ -130,6 +112,7 @@ func (w *Worker) Run(ctx context.Context) {
 			for _, it := range r.items {
 				it.due, it.tries = time.Time{}, 0
 			}
+			r.arrange(r.items)
 		case <-alarm:
 			if !r.reread.IsZero() && !time.Now().Before(r.reread) {
 				r.readAll()
@@ -156,15 +139,16 @@ func (r *run) readAll() {
 	for _, it := range r.items {
 		known[it.job.Key] = it
 	}
-	r.items = nil
+	var items []*item
 	for _, job := range jobs {
 		it := known[job.Key]
 		if it == nil || (it.job.Stuck && it.in == nil) { // A manager's retry starts afresh.
 			it = &item{}
 		}
 		it.job = job
-		r.items = append(r.items, it)
+		items = append(items, it)
 	}
+	r.arrange(items)
 }
 
 func (r *run) readChanges() {
@@ -175,58 +159,48 @@ func (r *run) readChanges() {
 	r.reread = earlier(r.reread, time.Now().Add(rereadEvery))
 	jobs, _ := r.box.JobsAfter(r.items[len(r.items)-1].job.ID) // What this misses, the rereading finds.
 	for _, job := range jobs {
-		r.items = append(r.items, &item{job: job})
+		r.add(&item{job: job})
 	}
 }
 
 // start begins every try that may begin, and returns when the next is due.
 func (r *run) start(ctx context.Context) (next time.Time) {
-	type sale struct{ service, id string }
-	ahead := map[sale]bool{}
 	now := time.Now()
-	var ready []*item
-	for _, it := range r.items {
-		s := sale{it.job.Service, it.job.SaleID}
-		behind := ahead[s] && s.id != ""
-		ahead[s] = true
-		if behind || it.in != nil || it.job.Stuck {
-			continue
-		}
-		due := it.due
-		if rest := r.rests[s.service]; !it.lane().buyers && rest.until.After(due) {
-			due = rest.until
-		}
-		if due.After(now) {
-			next = earlier(next, due)
-		} else {
-			ready = append(ready, it)
-		}
-	}
-	// Longest due first, so that jobs which always hang cannot keep the lane.
-	slices.SortStableFunc(ready, func(a, b *item) int { return a.due.Compare(b.due) })
-	for _, it := range ready {
-		l, room := it.lane(), backlogAtOnce
-		if _, resting := r.rests[l.service]; l.buyers {
-			room = buyersAtOnce
+	for l, line := range r.lines {
+		rest, resting := r.rests[l.service]
+		room := backlogAtOnce
+		if l.buyers {
+			room, rest.until = buyersAtOnce, time.Time{}
 		} else if resting {
 			room = 1
 		}
-		if r.busy[l] >= room {
-			continue
-		}
-		r.busy[l]++
-		it.in = &l
-		id, lastChance := it.job.ID, it.reached+1 >= patienceTries
-		r.tries.Go(func() {
-			o := r.try(ctx, id, lastChance)
-			o.item = it
-			select {
-			case r.outcomes <- o:
-			case <-ctx.Done():
+		for len(*line) > 0 && r.busy[l] < room {
+			due := (*line)[0].due
+			if rest.until.After(due) {
+				due = rest.until
 			}
-		})
+			if due.After(now) {
+				next = earlier(next, due)
+				break
+			}
+			r.begin(ctx, heap.Pop(line).(*item), l)
+		}
 	}
 	return next
+}
+
+func (r *run) begin(ctx context.Context, it *item, l lane) {
+	r.busy[l]++
+	it.in = &l
+	id, lastChance := it.job.ID, it.reached+1 >= patienceTries
+	r.tries.Go(func() {
+		o := r.try(ctx, id, lastChance)
+		o.item = it
+		select {
+		case r.outcomes <- o:
+		case <-ctx.Done():
+		}
+	})
 }
 
 func (w *Worker) try(ctx context.Context, id uint64, lastChance bool) outcome {
@@ -278,11 +252,13 @@ func (r *run) note(o outcome) {
 	}
 	switch {
 	case o.ended:
-		r.items = slices.DeleteFunc(r.items, func(it *item) bool { return it == o.item })
+		r.remove(o.item)
 	case o.stuck:
 		// Read back, not assumed: a manager may have released it already.
 		o.job.Stuck = true
 		r.readChanges()
+	default:
+		r.offer(o.item)
 	}
 }
 
