@@ -135,12 +135,27 @@ func groups(digits string) string {
 	return strings.Join(out, " ")
 }
 
+// pieces cuts a word that is longer than a line, after a hyphen where it has
+// one, so that a reference can be read out group by group.
+func pieces(word []rune, columns int) (all [][]rune) {
+	for len(word) > columns {
+		n := columns
+		for i := columns; i > columns/2 && word[n-1] != '-'; i-- {
+			if word[i-1] == '-' {
+				n = i
+			}
+		}
+		all, word = append(all, word[:n]), word[n:]
+	}
+	return append(all, word)
+}
+
 // wrap breaks at spaces, and inside a word only if it is longer than a line.
 func wrap(text string, columns int) []string {
 	var lines []string
 	for word := range strings.FieldsSeq(text) {
-		for part := range slices.Chunk([]rune(word), columns) {
-			if last := len(lines) - 1; last >= 0 && width(lines[last])+1+len(part) <= columns {
+		for i, part := range pieces([]rune(word), columns) {
+			if last := len(lines) - 1; i == 0 && last >= 0 && width(lines[last])+1+len(part) <= columns {
 				lines[last] += " " + string(part)
 			} else {
 				lines = append(lines, string(part))

@@ -32,14 +32,15 @@ func TestLayout(t *testing.T) {
 		build func(*printer.Slip)
 		want  string
 	}{
-		"wraps at spaces":      {func(s *printer.Slip) { s.Text("one two three four") }, "one two\nthree four\n"},
-		"breaks a long word":   {func(s *printer.Slip) { s.Text("a 0123456789abc") }, "a\n0123456789\nabc\n"},
-		"value drops below":    {func(s *printer.Slip) { s.Row("Label", "12345") }, "Label\n     12345\n"},
-		"value by last line":   {func(s *printer.Slip) { s.Row("Service fee", "1.00") }, "Service\nfee   1.00\n"},
-		"empty adds nothing":   {func(s *printer.Slip) { s.Row("Name", " "); s.Center("") }, ""},
-		"groups stay whole":    {func(s *printer.Slip) { s.Token("1111 22223333") }, "1111 2222\n   3333\n"},
-		"accents count as one": {func(s *printer.Slip) { s.Row("Rec\u0327u", "1") }, "Reçu     1\n"},
-		"controls go":          {func(s *printer.Slip) { s.Text("a\x1b\x00\u202eb\r\nc") }, "ab c\n"},
+		"wraps at spaces":       {func(s *printer.Slip) { s.Text("one two three four") }, "one two\nthree four\n"},
+		"breaks a long word":    {func(s *printer.Slip) { s.Text("a 0123456789abc") }, "a\n0123456789\nabc\n"},
+		"breaks after a hyphen": {func(s *printer.Slip) { s.Text("012-456-89abc") }, "012-456-\n89abc\n"},
+		"value drops below":     {func(s *printer.Slip) { s.Row("Label", "12345") }, "Label\n     12345\n"},
+		"value by last line":    {func(s *printer.Slip) { s.Row("Service fee", "1.00") }, "Service\nfee   1.00\n"},
+		"empty adds nothing":    {func(s *printer.Slip) { s.Row("Name", " "); s.Center("") }, ""},
+		"groups stay whole":     {func(s *printer.Slip) { s.Token("1111 22223333") }, "1111 2222\n   3333\n"},
+		"accents count as one":  {func(s *printer.Slip) { s.Row("Rec\u0327u", "1") }, "Reçu     1\n"},
+		"controls go":           {func(s *printer.Slip) { s.Text("a\x1b\x00\u202eb\r\nc") }, "ab c\n"},
 	} {
 		var s printer.Slip
 		c.build(&s)

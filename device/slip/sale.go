@@ -54,7 +54,7 @@ func (p *page) payment(e *ledger.Entry) {
 	switch e.Tender {
 	case ledger.Voucher:
 		p.amount("paid_voucher", s.Tendered)
-		p.field("voucher", strings.TrimPrefix(s.Reference, "voucher "))
+		p.field("voucher", s.Reference)
 	case ledger.Account:
 		p.amount("paid_account", s.Tendered)
 		p.field("account", strings.TrimPrefix(s.Reference, "account "))

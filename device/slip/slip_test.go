@@ -135,7 +135,7 @@ func examples(m slip.Maker) map[string]printer.Slip {
 			s.Lines[0].Amount, s.Lines[1].Amount = 500000, 75000
 		})),
 		"voucher": m.Entry(entry(func(e *ledger.Entry, s *ledger.Sale) {
-			e.Tender, s.Reference, s.Tendered, s.ToHeld = ledger.Voucher, "voucher 20417", 17900, 12900
+			e.Tender, s.Reference, s.Tendered, s.ToHeld = ledger.Voucher, "20417", 17900, 12900
 		})),
 		"online":          m.Entry(entry(online)),
 		"held":            m.Held("01234567897", 7000, noon),
