@@ -5,12 +5,14 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/vendbox/vendbox/device/ledger"
 	"github.com/vendbox/vendbox/device/money"
 	"github.com/vendbox/vendbox/device/sample"
 	"github.com/vendbox/vendbox/device/vend"
+	"github.com/vendbox/vendbox/keypad"
 	"github.com/vendbox/vendbox/test/vendtest"
 )
 
@@ -143,9 +145,16 @@ func TestASlipSaysThatTheMoneyIsHeld(t *testing.T) {
 		k.keys("#")
 		k.shows("R50.00 is held", "cannot be|made")
 		k.printed("R50.00", plain)
+		k.shows("Out of service")
 		k.moduleLine.Plug()
 		k.swipe(plain)
 		k.shows("Buys 25.0 kWh|Held R50.00")
+		k.panel.Press(keypad.Enter)
+		k.shows("Take your slip")
+		k.panel.Press(keypad.Back)
+		if synctest.Wait(); strings.Contains(k.screen(), "Out of service") {
+			k.t.Error("a box that has just sold says that it cannot")
+		}
 	})
 	scenario(t, "and no note is stacked once it has gone", setup{}, func(k *rig) {
 		k.swipe(plain)

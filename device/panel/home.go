@@ -29,7 +29,7 @@ func (d *dialogue) home() error {
 		case e.kind == swiped:
 			return d.serve(meterOf(e.card))
 		case e.isDigit():
-			d.again = &e
+			d.handBack(e)
 			return d.serve(d.askMeter())
 		case e.is(keypad.Enter), e.is(keypad.Menu):
 			return d.homeMenu()
@@ -84,6 +84,7 @@ type visit struct {
 	found       vend.Quote
 	charges     money.Amount
 	uncollected bool
+	pending     bool // An earlier sale still waits for a service.
 	noPaper     bool
 }
 
@@ -98,6 +99,7 @@ func (d *dialogue) find(meter string) (*visit, error) {
 	// A reminder that cannot be read is no reason to refuse a sale.
 	waiting, _ := d.box.Uncollected(d.who, meter)
 	v.uncollected = len(waiting) > 0
+	v.pending, _ = d.box.AwaitsAnswer(d.who, meter)
 	return v, nil
 }
 
@@ -105,6 +107,9 @@ func (d *dialogue) find(meter string) (*visit, error) {
 func (d *dialogue) drawMeter(v *visit, notes []note, screen string, pairs ...string) view {
 	if v.noPaper {
 		notes = append(notes, d.warning("note_no_paper"))
+	}
+	if v.pending {
+		notes = append(notes, d.warning("note_pending"))
 	}
 	if v.charges > 0 {
 		notes = append(notes, d.warning("note_charges", "amount", d.amount(v.charges)))

@@ -65,13 +65,14 @@ func (p *payment) paid() bool { return p.total > p.visit.found.Meter.Held }
 // collect takes money until an event ends that, and leaves the acceptors shut.
 func (p *payment) collect() (event, error) {
 	defer p.purse.shut(p.ctx)
+	var typed strays
 	for deadline := time.Now().Add(patience); ; {
 		before := p.total
 		if err := p.count(); err != nil {
 			return event{}, err
 		}
 		if p.total != before {
-			deadline = time.Now().Add(patience)
+			deadline, typed = time.Now().Add(patience), nil
 		}
 		if p.attendToNote() {
 			deadline = time.Now().Add(patience)
@@ -86,6 +87,9 @@ func (p *payment) collect() (event, error) {
 			return e, nil
 		case e.isDigit() && p.count() == nil && !p.paid():
 			return e, nil // Another buyer is typing their number.
+		case typed.areAMeter(e):
+			p.handBack(typed[1:]...)
+			return typed[0], nil
 		}
 	}
 }
@@ -102,7 +106,7 @@ func (p *payment) notice(v ...page) {
 		}
 		// Enter must not buy before the buyer has seen the total again.
 		if e.kind == swiped || e.isDigit() || e.is(keypad.Cancel) {
-			p.again = &e
+			p.handBack(e)
 		}
 		return
 	}
@@ -122,7 +126,7 @@ func (p *payment) attendToNote() (attended bool) {
 		e := p.input(view{p.text("escrow_no_paper")}, warningTime)
 		p.purse.answer(p.ctx.Err() == nil && e.kind != swiped && !e.is(keypad.Back) && !e.is(keypad.Cancel))
 		if e.kind == swiped || e.is(keypad.Enter) {
-			p.again = &e
+			p.handBack(e)
 		}
 	default:
 		return false
@@ -175,7 +179,7 @@ func (p *payment) conclude(e event) error {
 				p.o.Log.Warn("a buyer left, and their money is held", "meter", p.visit.found.Meter.Number, "error", err)
 			}
 		}
-		p.again = &e
+		p.handBack(e)
 		return nil
 	case e.is(keypad.Menu) && p.paid():
 		return errBack
@@ -197,8 +201,7 @@ func (p *payment) conclude(e event) error {
 // typedInstead reads digits that came in place of cash. A few are this buyer's
 // amount, as at a till; more are the next buyer's meter.
 func (p *payment) typedInstead(first event) error {
-	const amountLike = 6
-	p.again = &first
+	p.handBack(first)
 	meter, err := p.askMeter()
 	switch {
 	case err != nil:
@@ -225,7 +228,7 @@ func (p *payment) order() vend.Order {
 
 func (p *payment) buy(present bool) error {
 	if !p.mayBuy() {
-		if err := p.consent(p.quote.Amount); errors.Is(err, errLeft) && p.paid() && p.again == nil {
+		if err := p.consent(p.quote.Amount); errors.Is(err, errLeft) && p.paid() && len(p.again) == 0 {
 			return p.hold(nil)
 		} else if err != nil {
 			return err

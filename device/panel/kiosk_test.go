@@ -169,6 +169,34 @@ func TestLeaving(t *testing.T) {
 		k.swipe(plain)
 		k.shows("Corner Bakery||")
 	})
+	scenario(t, "or types their number, whose Enter prints nothing of it", setup{}, func(k *rig) {
+		paid(k)
+		k.keys(sample.Legacy + "#")
+		k.shows(sample.Legacy + "|Flat 3")
+		k.must(k.note(10))
+		k.keys("10#")
+		k.shows("Take your slip")
+		k.credits(sample.Legacy, k.paper.Text(), 81)
+		k.books(plain, 1, 0)
+		k.swipe(plain)
+		k.shows("Token waiting")
+	})
+	for name, leave := range map[string]func(*rig){
+		"in escrow": func(k *rig) { k.must(k.notes.Offer(k.t.Context(), 2000)) },
+		"in coins":  func(k *rig) { k.must(k.coins.Insert(k.t.Context(), 500)); k.keys("#") },
+	} {
+		scenario(t, "the next buyer's number is no consent for money "+name, setup{}, func(k *rig) {
+			k.tariff(monthly30)
+			k.swipe(plain)
+			leave(k)
+			k.shows("NO UNITS")
+			k.keys(sample.Legacy + "#")
+			k.shows(sample.Legacy + "|Flat 3")
+			if k.books(plain, 0, k.coins.Taken()); k.notes.Taken() != 0 || k.paper.Text() != "" {
+				k.t.Errorf("%d was stacked, and the paper has %q", k.notes.Taken(), k.paper.Text())
+			}
+		})
+	}
 	scenario(t, "a key change that was never collected is not buried by a later sale", setup{}, func(k *rig) {
 		k.swipe(sample.Rollover)
 		k.must(k.note(50))

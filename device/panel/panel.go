@@ -128,7 +128,7 @@ type dialogue struct {
 	ctx           context.Context
 	columns, rows int
 	who           vend.Actor
-	again         *event // Handed back for the next screen to deal with.
-	nextMeter     string // Typed while another meter was on the screen.
+	again         []event // Handed back for the next screen to deal with.
+	nextMeter     string  // Typed while another meter was on the screen.
 	taken         uint64
 }

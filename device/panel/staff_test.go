@@ -78,7 +78,7 @@ func TestTill(t *testing.T) {
 		k.keys(plain + "#50#")
 		k.moduleLine.Unplug()
 		k.keys("#")
-		k.shows("Hand back")
+		k.shows("Hand back|R50.00")
 		k.books(plain, 0, 0)
 	})
 }

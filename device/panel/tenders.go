@@ -99,6 +99,8 @@ func (d *dialogue) offer(v *visit, o vend.Order, screen string) error {
 	case errors.Is(err, vend.ErrQuoteChanged):
 		d.explain(err)
 		return errBack
+	case err != nil && o.Tender.Type != ledger.Account && o.Amount > 0:
+		d.tell(d.text("hand_back", "amount", d.amount(o.Amount)), d.why(err))
 	case err != nil:
 		d.tell(d.text("no_sale"), d.why(err))
 	default:
@@ -150,6 +152,12 @@ func (d *dialogue) payByVoucher(v *visit) error {
 		o.AllowNoUnits = true
 		r, err = d.sell(o)
 	}
+	if err == nil && r.Sale.State == ledger.Failed && r.Sale.ToHeld == 0 {
+		// The voucher service said no, and the buyer's utility can do nothing about that.
+		if err = r.Err(); errors.Is(err, vend.ErrDeclined) {
+			return refusal("voucher_declined")
+		}
+	}
 	switch {
 	case err == nil:
 		d.deliver(r, true)
@@ -178,6 +186,9 @@ func (d *dialogue) sell(o vend.Order) (vend.Result, error) {
 func (d *dialogue) deliver(r vend.Result, present bool) {
 	s := r.Sale
 	if s.State == ledger.Done {
+		if s.Online == nil {
+			d.outlook.cannotSell.Store(false) // It is not looked at during a visit.
+		}
 		d.handOver(d.o.Slips.Entry, present, r.Entry)
 		return
 	}

@@ -9,6 +9,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/vendbox/vendbox/device/sample"
 	"github.com/vendbox/vendbox/device/vend"
 	"github.com/vendbox/vendbox/sync/electrum"
 	"github.com/vendbox/vendbox/sync/electrum/electrumsim"
@@ -92,6 +93,11 @@ func TestVoucher(t *testing.T) {
 			k.t.Error("the PIN is on paper or in the log")
 		}
 	})
+	onlineScenario(t, "one that is refused is to be kept", setup{}, func(k online) {
+		k.swipe(plain)
+		k.keys("#333330000001#")
+		k.shows("refused. Keep it.")
+	})
 	onlineScenario(t, "guessing is slowed", setup{small: true}, func(k online) {
 		for _, want := range []string{"Wrong", "Wrong", "Wrong", "Wrong", "Wrong", "Too many"} {
 			k.swipe(plain)
@@ -104,6 +110,10 @@ func TestVoucher(t *testing.T) {
 		k.swipe(plain)
 		k.keys("#3" + goodPIN + "#")
 		k.shows("No network", "not used")
+		k.voucherNet.Next(linksim.None) // It goes between the lookup and the redemption.
+		k.swipe(plain)
+		k.keys("#3" + goodPIN + "#")
+		k.shows("No network", "not used")
 	})
 	onlineScenario(t, "a late answer is held for the meter", setup{}, func(k online) {
 		k.voucherNet.Next(linksim.None, linksim.LoseReply)
@@ -111,6 +121,12 @@ func TestVoucher(t *testing.T) {
 		k.swipe(plain)
 		k.keys("#3" + goodPIN + "#")
 		k.shows("Do not pay again")
+		k.swipe(sample.Legacy)
+		k.shows("Flat 3||")
+		k.swipe(plain)
+		k.shows("Last sale is pending")
+		k.keys("#1")
+		k.shows("No answer yet")
 		k.voucherNet.Set(linksim.None)
 		time.Sleep(10 * time.Minute)
 		k.buy(plain)
@@ -150,6 +166,15 @@ func TestAccount(t *testing.T) {
 		k.swipe(plain)
 		k.keys("#4123#10#")
 		k.shows("No such account")
+	})
+	onlineScenario(t, "is not charged by the next buyer's Enter", setup{}, func(k online) {
+		k.must(k.box.MirrorAccounts([]vend.Account{{Card: accountCard, Contract: "1", Consumer: "1"}}, time.Now()))
+		k.swipe(plain)
+		k.keys("#4" + accountCard + "#50#")
+		k.shows("Account R50.00")
+		k.keys(sample.Legacy + "#")
+		k.shows("Flat 3")
+		k.books(plain, 0, 0)
 	})
 }
 

@@ -37,6 +37,9 @@ func (d *dialogue) lastToken(meter string) error {
 	d.show(d.text("wait"))
 	last, err := d.box.ReprintLast(d.who, meter)
 	if errors.Is(err, vend.ErrNotFound) {
+		if pending, _ := d.box.AwaitsAnswer(d.who, meter); pending {
+			return refusal("pending")
+		}
 		if last, err = d.box.ReprintOnline(d.ctx, d.who, meter); err != nil && !errors.Is(err, vend.ErrOffline) {
 			err = refusal("no_last_token")
 		}
@@ -94,7 +97,7 @@ func (d *dialogue) handOver(slipFor func(ledger.Entry) printer.Slip, present boo
 		if next := d.input(view{d.text("take_slip")}, noticeTime); next.is(keypad.Enter) {
 			d.page(d.drawTokens(tokens))
 		} else if next.kind == swiped || next.isDigit() {
-			d.again = &next
+			d.handBack(next)
 		}
 	}
 }
@@ -115,7 +118,7 @@ func (d *dialogue) page(pages view) (read bool) {
 		case e.is(keypad.Enter):
 			i++
 		case e.isDigit():
-			d.again = &e
+			d.handBack(e)
 			return false
 		case d.leaving(e) != nil:
 			return e.is(keypad.Back) && i >= len(pages)-1

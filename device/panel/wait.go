@@ -2,6 +2,7 @@ package panel
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/vendbox/vendbox/device/magstripe"
@@ -40,11 +41,30 @@ func (e event) is(key keypad.Key) bool { return e.kind == pressed && e.key == ke
 
 func (e event) isDigit() bool { return e.kind == pressed && e.key.IsDigit() }
 
+// handBack keeps events for the next screen.
+func (d *dialogue) handBack(events ...event) { d.again = slices.Concat(events, d.again) }
+
+// amountLike is the most digits that are taken for an amount and not a meter.
+const amountLike = 6
+
+// strays are digits typed at a screen that asks for none. A few mean nothing.
+// More are the next buyer's meter number, and the Enter that follows it must
+// not buy for the last buyer.
+type strays []event
+
+func (s *strays) areAMeter(e event) bool {
+	if e.isDigit() {
+		*s = append(*s, e)
+	}
+	return len(*s) > amountLike
+}
+
 // wait shows a view until something happens or the deadline passes.
 func (d *dialogue) wait(v view, deadline time.Time) event {
-	if e := d.again; e != nil {
-		d.again = nil
-		return *e
+	if len(d.again) > 0 {
+		e := d.again[0]
+		d.again = d.again[1:]
+		return e
 	}
 	d.show(v[0])
 	d.answered.Store(d.taken)
@@ -87,7 +107,7 @@ func (d *dialogue) input(v view, limit time.Duration) event {
 func (d *dialogue) leaving(e event) error {
 	switch {
 	case e.kind == swiped:
-		d.again = &e
+		d.handBack(e)
 		return errLeft
 	case e.kind == timedOut, e.is(keypad.Cancel):
 		return errLeft
@@ -101,14 +121,18 @@ func (d *dialogue) leaving(e event) error {
 // whatever comes next, and is not lost.
 func (d *dialogue) tell(pages ...page) {
 	if e := d.input(pages, noticeTime); e.kind == swiped || e.isDigit() {
-		d.again = &e
+		d.handBack(e)
 	}
 }
 
 // confirm returns nil for the Enter key.
 func (d *dialogue) confirm(v view) error {
-	for {
+	for typed := (strays{}); ; {
 		e := d.input(v, patience)
+		if typed.areAMeter(e) {
+			d.handBack(typed...)
+			return errLeft
+		}
 		if err := d.leaving(e); err != nil || e.is(keypad.Enter) {
 			return err
 		}

@@ -2,6 +2,7 @@ package panel
 
 import (
 	"errors"
+	"maps"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -26,16 +27,22 @@ func load(t *testing.T, language string) *words.Catalogue {
 	return c
 }
 
+// screensOf returns the forms of each screen in a language's own file.
+func screensOf(t *testing.T, language string) map[string]map[string][]string {
+	t.Helper()
+	var own struct {
+		Screen map[string]map[string][]string
+	}
+	data, err := os.ReadFile(filepath.Join("..", "words", language, "screen.toml"))
+	if err := errors.Join(err, toml.Unmarshal(data, &own)); err != nil {
+		t.Fatal(err)
+	}
+	return own.Screen
+}
+
 func TestEveryScreenFitsBothDisplaysInEveryLanguage(t *testing.T) {
 	for _, language := range words.Languages() {
-		c := load(t, language)
-		var own struct {
-			Screen map[string]map[string][]string
-		}
-		data, err := os.ReadFile(filepath.Join("..", "words", language, "screen.toml"))
-		if err := errors.Join(err, toml.Unmarshal(data, &own)); err != nil {
-			t.Fatal(err)
-		}
+		c, own := load(t, language), screensOf(t, language)
 		for _, size := range [][2]int{{20, 4}, {16, 2}} {
 			columns, rows := size[0], size[1]
 			full := strings.Repeat("W", columns)
@@ -45,12 +52,12 @@ func TestEveryScreenFitsBothDisplaysInEveryLanguage(t *testing.T) {
 				"amount", full[:amountWidth], "sold", full[:amountWidth], "units", full[:unitsWidth], "label", full[:labelWidth],
 				"key", "9", "count", "5/6", "receipt", "99999999", "sts_key", "123456/1/01",
 			}
-			for _, key := range c.Screens() {
+			for key := range screensOf(t, words.English) {
 				lines := c.Screen(key, columns, rows, widest...)
 				if len(lines) > rows || slices.ContainsFunc(lines, func(l string) bool { return len(l) > columns || strings.Contains(l, "{") }) {
 					t.Errorf("%s, %s on %dx%d: %q", language, key, columns, rows, lines)
 				}
-				if len(own.Screen[key]) != 2 {
+				if len(own[key]) != 2 {
 					t.Errorf("%s lacks a form of %s", language, key)
 				}
 			}
@@ -68,7 +75,7 @@ func TestTheCodeAndTheCatalogueNameTheSameScreens(t *testing.T) {
 			source += string(data)
 		}
 	}
-	screens := load(t, words.English).Screens()
+	screens := slices.Collect(maps.Keys(screensOf(t, words.English)))
 	for _, key := range screens {
 		if !strings.Contains(source, `"`+strings.TrimSuffix(key, "_prompt")+`"`) {
 			t.Errorf("nothing shows %s: delete it from each screen.toml", key)

@@ -101,6 +101,21 @@ func (b *Box) Uncollected(who Actor, meter string) ([]string, error) {
 	})
 }
 
+// AwaitsAnswer reports whether a sale for the meter is pending on a service.
+func (b *Box) AwaitsAnswer(who Actor, meter string) (bool, error) {
+	name, err := b.parseMeter(meter)
+	if err != nil {
+		return false, err
+	}
+	return read(b, who, MayReprint, func(tx *store.Tx) (found bool, err error) {
+		err = intents.Each(tx, func(_ string, in intent) {
+			other, _ := b.parseMeter(in.Meter)
+			found = found || other.number == name.number
+		})
+		return found, err
+	})
+}
+
 // ChargesDue returns the fixed charges that will come off the next payment for
 // a meter that Find gave, so that a buyer can be told before they pay.
 func (b *Box) ChargesDue(found Quote) money.Amount {

@@ -2,6 +2,7 @@ package words
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/vendbox/vendbox/device/display"
 	"github.com/vendbox/vendbox/device/internal/intake"
+	"github.com/vendbox/vendbox/printer"
 )
 
 const (
@@ -106,7 +108,7 @@ func (c *Catalogue) with(own file, where func(path ...string) string) (*Catalogu
 			note(unknown, "slip", key)
 			continue
 		}
-		note(checkText(own.Slip[key], old), "slip", key)
+		note(cmp.Or(checkText(own.Slip[key], old), checkPrints(own.Slip[key])), "slip", key)
 		merged.Slip[key] = own.Slip[key]
 	}
 	for _, key := range slices.Sorted(maps.Keys(own.Screen)) {
@@ -152,6 +154,14 @@ func checkText(text, old string) error {
 		if !slices.Contains(has, name) {
 			return fmt.Errorf("%s is missing", name)
 		}
+	}
+	return nil
+}
+
+// checkPrints refuses what would be question marks on any printer.
+func checkPrints(text string) error {
+	if strings.Count(printer.CP1252.Spell(text), "?") > strings.Count(text, "?") {
+		return fmt.Errorf("%.40q has letters that the printer cannot print: it has only Latin ones", text)
 	}
 	return nil
 }

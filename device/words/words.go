@@ -11,7 +11,6 @@ import (
 	"embed"
 	"fmt"
 	"io/fs"
-	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -128,9 +127,6 @@ func (c *Catalogue) Screen(key string, columns, rows int, pairs ...string) []str
 	}
 	return lines
 }
-
-// Screens returns the key of every screen, in order.
-func (c *Catalogue) Screens() []string { return slices.Sorted(maps.Keys(c.texts.Screen)) }
 
 // TOML returns the whole catalogue as a file that Replace reads.
 func (c *Catalogue) TOML() ([]byte, error) {

@@ -95,6 +95,7 @@ func TestBadFilesAreRefusedWithTheirLine(t *testing.T) {
 		"[screen.pay]\nsmall = ['{meter}', 'b', 'c']":                 "3 lines do not fit on 2 rows",
 		"[screen.pay]\nsmall = []":                                    "the text is empty",
 		"[screen]\npay = {large = ['{meter}', 'ይክፈሉ']}":               "line 2: screen.pay.large: \"ይክፈሉ\" has letters that the display cannot show",
+		"[slip]\ncopy = 'КОПИЯ'":                                      "line 2: slip.copy: \"КОПИЯ\" has letters that the printer cannot print",
 		"[widths]\nmeter = 1":                                         "line 1: widths cannot be changed",
 		"[slip]\ncopy = '" + strings.Repeat("a", 1001) + "'":          "over 1000 bytes",
 		"[slip]\n" + strings.Repeat("# padding\n", fileBytesMax/10+1): "over 1024 KiB",
