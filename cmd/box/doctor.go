@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -188,8 +189,13 @@ func (b *Box) upstreamTrials() (trials []func(context.Context) Finding) {
 			if slices.ContainsFunc(answers, func(answer error) bool { return errors.Is(err, answer) }) {
 				err = nil
 			}
-			return judge(part, err, "it answers", fmt.Sprintf(
-				"Check the box's network, then url, user and password under [%s]. A certificate that no public authority signed needs ca or pin.", section))
+			mend := fmt.Sprintf("Check the box's network, then url, user and password under [%s]. A certificate that no public authority signed needs ca or pin.", section)
+			if b.demo {
+				mend = "End the demo's network fault."
+			}
+			f := judge(part, err, "it answers", mend)
+			f.Detail = strings.TrimSuffix(f.Detail, " (the voucher is unspent)") // There was none.
+			return f
 		})
 	}
 	if v := b.upstreams.vouchers; v != nil {

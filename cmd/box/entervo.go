@@ -65,7 +65,7 @@ func (b *Box) startEntervo() error {
 	b.entervo.Accounts, b.entervo.Desk = a, accounts.NewDesk(b.Vend, a)
 	b.handle(vend.ServiceAccounts, a)
 	if b.mode == Serve {
-		b.Vend.Watch("accounts", a.Health)
+		b.Vend.Watch("account cards", a.Health)
 		b.run(a.Run)
 	}
 	if b.demo && b.mode >= Sell {

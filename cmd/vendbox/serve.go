@@ -11,6 +11,7 @@ import (
 	"github.com/vendbox/vendbox/device/config"
 	"github.com/vendbox/vendbox/device/sample"
 	"github.com/vendbox/vendbox/device/vend"
+	"github.com/vendbox/vendbox/device/words"
 )
 
 func (a *app) serveCommand() *cobra.Command {
@@ -33,7 +34,7 @@ screen and at /healthz. SIGTERM finishes the sale in hand and stops.`,
 }
 
 func (a *app) demoCommand() *cobra.Command {
-	var listen string
+	var listen, language string
 	cmd := &cobra.Command{
 		Use: "demo", Short: "Run the firmware on simulated hardware", Args: takes(0),
 		Long: `Demo runs the real firmware with a simulator at the end of every wire, on the
@@ -48,6 +49,7 @@ demo's is reopened. Without it the data is thrown away at the end.`,
 				defer os.RemoveAll(dir)
 			}
 			cfg := box.DemoConfig(dir)
+			cfg.Panel.Language = language
 			if cfg.HTTP.Listen = listen; !cfg.HTTP.Loopback() {
 				return fmt.Errorf("the demo's logins are public, so it listens only on loopback, such as 127.0.0.1:8080, and not on %q", listen)
 			}
@@ -66,6 +68,8 @@ Commands such as "vendbox status --data %[3]s" reach this demo. Ctrl-C stops it.
 		},
 	}
 	cmd.Flags().StringVar(&listen, "listen", "127.0.0.1:8080", "the `ADDR` to serve on")
+	cmd.Flags().StringVar(&language, "language", words.English, "of the display and the slips, by its `CODE`")
+	choices(cmd, "language", words.Languages()...)
 	return cmd
 }
 
