@@ -29,9 +29,9 @@ var ErrUnavailable = errors.New("keypad: not connected")
 // IsDigit reports whether k is one of 0 to 9.
 func (k Key) IsDigit() bool { return k >= '0' && k <= '9' }
 
-// KeyOf returns the key that a Keyboard's character stands for. Letters stand
+// keyOf returns the key that a Keyboard's character stands for. Letters stand
 // for none, since a card reader's prefix may hold them.
-func KeyOf(char byte) (Key, bool) {
+func keyOf(char byte) (Key, bool) {
 	switch char {
 	case '\n', '#':
 		return Enter, true
@@ -52,7 +52,7 @@ func KeyOf(char byte) (Key, bool) {
 // Keys adapts press to Keyboard.Run, for a keyboard that is only a keypad.
 func Keys(press func(Key)) func(char byte) {
 	return func(char byte) {
-		if key, ok := KeyOf(char); ok {
+		if key, ok := keyOf(char); ok {
 			press(key)
 		}
 	}

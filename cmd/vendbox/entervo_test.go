@@ -15,6 +15,7 @@ import (
 
 	"github.com/vendbox/vendbox/device/money"
 	"github.com/vendbox/vendbox/device/vend"
+	"github.com/vendbox/vendbox/sync/entervo"
 	"github.com/vendbox/vendbox/sync/entervo/entervosim"
 )
 
@@ -191,4 +192,23 @@ func TestEntervoNamesWhatIsWrong(t *testing.T) {
 			t.Errorf("%s: status %d, want %q in %s", settings, status, want, out)
 		}
 	}
+}
+
+func FuzzEntervoRecord(f *testing.F) {
+	f.Add([]byte(`{"limit": 50000, "identification": {"cardno": "700100", "validUntil": "2030-12-31"}}`))
+	f.Add([]byte("\xff\xfe{\x00}\x00"))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		var record, again entervo.ConsumerDetail
+		if readRecord(bytes.NewReader(data), &record) != nil {
+			return
+		}
+		// What --json prints must be fit to send back.
+		printed, err := json.Marshal(record)
+		if err == nil {
+			err = readRecord(bytes.NewReader(printed), &again)
+		}
+		if err != nil {
+			t.Fatalf("%q prints as %s: %v", data, printed, err)
+		}
+	})
 }
