@@ -248,6 +248,12 @@ func TestTheSplitComesBeforeTheMoney(t *testing.T) {
 		k.shows("Take your slip")
 		k.credits(sample.Stepped, k.paper.Text(), 753)
 	})
+	scenario(t, "in the box's language, and cut only to fit", setup{language: "pt"}, func(k *rig) {
+		k.tariff(`charges = [{ name = "Taxa de rede e de contador", amount = "30.00", per = "month" }]`)
+		k.swipe(plain)
+		k.must(k.note(50))
+		k.shows("|Taxa de rede R30.00|", "|Energia R20.00|")
+	})
 	swallowed := func(k *rig) {
 		k.tariff(monthly30)
 		k.swipe(plain)

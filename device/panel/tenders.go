@@ -114,7 +114,7 @@ func (d *dialogue) offer(v *visit, o vend.Order, screen string) error {
 func (d *dialogue) drawQuote(q vend.Quote, notes []note, screen string) view {
 	var taken, rest []note
 	for _, line := range q.Lines {
-		n := d.note("note_line", "label", clip(line.Name, labelWidth), "amount", d.amount(line.Amount))
+		n := d.priceLine(line)
 		if line.Kind != tariff.Energy && line.Kind != tariff.Tax {
 			taken = append(taken, n)
 		} else if len(q.Lines) > 1 {
@@ -131,6 +131,16 @@ func (d *dialogue) drawQuote(q vend.Quote, notes []note, screen string) view {
 		taken = append(taken, d.note("note_unpriced"))
 	}
 	return d.annotated(slices.Concat(notes, taken, rest), screen, "amount", d.amount(q.Amount), "units", units)
+}
+
+// priceLine cuts a line's name only as far as its amount makes necessary.
+func (d *dialogue) priceLine(line tariff.Line) note {
+	for width := d.columns; ; width-- {
+		n := d.note("note_line", "label", clip(d.o.Words.Line(line.Name), width), "amount", d.amount(line.Amount))
+		if width <= labelWidth || !slices.ContainsFunc(n.page, func(text string) bool { return len(text) > d.columns }) {
+			return n
+		}
+	}
 }
 
 // consent asks whether an amount may go wholly to debts and charges.

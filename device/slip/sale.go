@@ -35,14 +35,8 @@ func (p *page) sale(e *ledger.Entry, isInvoice bool) {
 	p.provider(s)
 }
 
-// lineName translates the names that pricing makes up, and keeps those that a
-// tariff file or a provider chose.
 func (p *page) lineName(l tariff.Line) string {
-	name := cmp.Or(l.Name, string(l.Kind))
-	switch name {
-	case "Energy", "Water", "Gas", "Time", "Arrears", "Fixed charges", "Vendor fee", "Not itemised":
-		name = p.say(strings.ToLower(strings.ReplaceAll(name, " ", "_")))
-	}
+	name := p.Words.Line(cmp.Or(l.Name, string(l.Kind)))
 	if l.Kind == tariff.Tax && l.Rate != "" {
 		name += " " + l.Rate + "%"
 	}

@@ -108,6 +108,16 @@ func (c *Catalogue) Slip(key string, pairs ...string) string {
 	return fill(text, pairs)
 }
 
+// Line translates the name of a price line if pricing made it up, and keeps one
+// that a tariff file or a provider chose.
+func (c *Catalogue) Line(name string) string {
+	switch name {
+	case "Energy", "Water", "Gas", "Time", "Arrears", "Fixed charges", "Vendor fee", "Not itemised":
+		return c.Slip(strings.ToLower(strings.ReplaceAll(name, " ", "_")))
+	}
+	return name
+}
+
 // Screen returns the lines of a screen for a display of the given size, spelt
 // in the display's letters. It does not cut them: a value wider than the room
 // that the catalogue keeps for it makes a line too long. An unknown key comes
