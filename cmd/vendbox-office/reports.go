@@ -20,7 +20,7 @@ func reportTasks() []task {
 			err := o.Boxes(func(b *office.Box) {
 				state, _ := b.State()
 				fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%d\t%s\t%s\t%s\t%d\n", b.Name, b.Area, state, o.When(b.Heard), b.Books.Seq,
-					o.Currency.Format(b.Books.Total.Sold), o.Currency.Format(b.Books.Float), o.Currency.Format(b.Unclaimed()), b.Pending)
+					o.Currency.Format(b.Sold), o.Currency.Format(b.Float()), o.Currency.Format(b.Unclaimed()), b.Pending)
 			})
 			return cmp.Or(err, w.Flush())
 		},

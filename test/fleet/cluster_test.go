@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"path/filepath"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -77,6 +78,9 @@ func leader(nodes []*server.Server) int {
 }
 
 func TestFiveBoxesOnACluster(t *testing.T) {
+	if strconv.IntSize < 64 {
+		t.Skip("nats-server's clustering needs a 64-bit machine")
+	}
 	f := rig.New(t)
 	addresses, folders := planCluster(t, f)
 	var nodes []*server.Server

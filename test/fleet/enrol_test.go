@@ -182,6 +182,11 @@ func TestASaleCountsOnceUnderWhicheverNames(t *testing.T) {
 	if rows := strings.Count(csv.String(), "\n") - 1; f.Totals().Sales != want || rows != want {
 		t.Errorf("%d sales and %d rows, want %d", f.Totals().Sales, rows, want)
 	}
+	var sold, today money.Amount
+	f.OK(f.Boxes(func(b *office.Box) { sold, today = sold+b.Sold, today+b.SoldLast }))
+	if sold != want*1_00 || today != sold {
+		t.Errorf("the boxes show %d in all and %d today", sold, today)
+	}
 	f.Expect()
 }
 
@@ -195,6 +200,10 @@ func TestCodesAreForOneName(t *testing.T) {
 	b.Invite(office.NewBox{Name: "new", Replaces: "old"}).Trip()
 
 	// The office has seen only the old name's grants, which are more.
+	seen := rig.Must(f.Box("new"))
+	if state, _ := seen.State(); state != "enrolling" || seen.Float() != 0 {
+		t.Errorf("it is %s, with %d of float", state, seen.Float())
+	}
 	f.OK(f.Grant(rig.By, "new", 7_00))
 	if added, err := b.TopUp(vend.Kiosk(), rig.Must(f.Code("new"))); added != 7_00 {
 		t.Fatal(added, err)

@@ -33,7 +33,10 @@ type Box struct {
 	Replaces string        `cbor:"8,keyasint,omitempty"` // The box that was retired to make way for it.
 	Shared   []sharedRun   `cbor:"9,keyasint,omitempty"`
 
-	Books    ledger.Books `cbor:"10,keyasint,omitzero"` // The office's own fold of the box's ledger.
+	Books ledger.Books `cbor:"10,keyasint,omitzero"` // The office's own fold of the box's ledger.
+	// Sold and SoldLast leave out the Shared entries, which Books includes.
+	Sold     money.Amount `cbor:"31,keyasint,omitempty"`
+	SoldLast money.Amount `cbor:"32,keyasint,omitempty"` // On the day of its last entry.
 	Heard    int64        `cbor:"11,keyasint,omitempty"`
 	Vouched  int64        `cbor:"26,keyasint,omitempty"` // When a manager last renewed its offline limit unheard.
 	Reported int64        `cbor:"12,keyasint,omitempty"` // The box's own time on its newest report.
@@ -77,6 +80,8 @@ func (b *Box) State() (state string, well bool) {
 		return "silent", false
 	case b.GapSince != 0:
 		return "gap", false
+	case !b.joined():
+		return "enrolling", false
 	case b.Problem != "":
 		return "not selling", false
 	case b.Books.Float == 0:
@@ -88,9 +93,20 @@ func (b *Box) State() (state string, well bool) {
 // Unclaimed is the float granted that the box is not yet known to have.
 func (b *Box) Unclaimed() money.Amount { return max(0, b.Granted-b.claimed()) }
 
+// joined reports whether the ledger, as far as the office has it, is under this name.
+func (b *Box) joined() bool { return strings.HasPrefix(b.Books.Control.Office, b.Name+"@") }
+
+// Float is what is left of this name's grants. What a box had before is cancelled as it enrols.
+func (b *Box) Float() money.Amount {
+	if !b.joined() {
+		return 0
+	}
+	return b.Books.Float
+}
+
 // claimed is the total that the box's ledger says it was granted, under this name.
 func (b *Box) claimed() money.Amount {
-	if !strings.HasPrefix(b.Books.Control.Office, b.Name+"@") {
+	if !b.joined() {
 		return 0
 	}
 	return b.Books.Control.Granted

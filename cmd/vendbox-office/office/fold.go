@@ -13,6 +13,9 @@ import (
 // fold adds a box's next entry to its books and to the fleet's.
 func (in *intake) fold(b *Box, e *ledger.Entry, hash ledger.Hash) {
 	before := b.Books.Control
+	if e.Day != b.Books.Today.Day {
+		b.SoldLast = 0
+	}
 	if err := b.Books.Apply(e, hash); err != nil {
 		in.badFloat(b, "rule", "Its books do not add up (%s). The box's own software writes no such entry.", oneLine(err.Error()))
 		force(&b.Books, e, hash)
@@ -29,7 +32,8 @@ func (in *intake) fold(b *Box, e *ledger.Entry, hash ledger.Hash) {
 		case e.Float > 0 && e.Float > grant || grant < 0:
 			in.badFloat(b, "added", "Entry %d adds %s of float that the office did not grant.", e.Seq, in.o.Currency.Display(e.Float-grant))
 		case grant > 0 && after.Granted > b.Granted:
-			in.badFloat(b, "granted", "Entry %d claims grants of %s in all, where the office has granted %s.",
+			in.badFloat(b, "granted", "Entry %d claims grants of %s in all, where the office has granted %s. "+
+				"That is to be expected only if the office was put back from a backup.",
 				e.Seq, in.o.Currency.Display(after.Granted), in.o.Currency.Display(b.Granted))
 		}
 	}
@@ -46,7 +50,10 @@ func (in *intake) fold(b *Box, e *ledger.Entry, hash ledger.Hash) {
 		in.days[at] = book
 	}
 	book.Last = e.Seq
+	sold := book.Totals.Sold
 	book.Totals.Count(e)
+	sold = book.Totals.Sold - sold
+	b.Sold, b.SoldLast = b.Sold+sold, b.SoldLast+sold
 	if e.Meter != "" && e.Door != ledger.DoorOffice {
 		in.sight(b, e)
 	}
@@ -66,6 +73,7 @@ func force(b *ledger.Books, e *ledger.Entry, hash ledger.Hash) {
 	if e.Control != nil {
 		b.Control = *e.Control
 	}
+	b.Today.Day = e.Day
 	b.Total.Count(e)
 }
 

@@ -69,7 +69,7 @@ func TestFormat1StillReads(t *testing.T) {
 	o := rig.Must(office.Open(unpackFixture(t), office.Options{}))
 	defer o.Close()
 	rig.Must(o.Login("owner", password))
-	if a := rig.Must(o.Box("a")); a.Books.Float != rig.Float-50_00 || a.Unclaimed() != 500_00 {
+	if a := rig.Must(o.Box("a")); a.Float() != rig.Float-50_00 || a.Sold != 50_00 || a.Unclaimed() != 500_00 {
 		t.Errorf("%+v", a)
 	}
 	if c := rig.Must(o.Campaigns()); len(c) != 1 || c[0].Left != 1 {

@@ -72,6 +72,24 @@ func (m *meterRecord) list(row meterlist.Row, area string) (stale bool) {
 	return stale
 }
 
+// Listing is what the office tells boxes of a meter.
+type Listing struct {
+	ledger.Profile
+	Area    string        // Empty for the whole fleet.
+	Arrears *money.Amount // Nil unless a list has given them.
+}
+
+// Listing returns nil for a meter that was never listed, blocked or given a new key.
+func (o *Office) Listing(meter string) (l *Listing, err error) {
+	err = o.view(func(t *tx) error {
+		if m := new(meterRecord); t.get(inMeters, []byte(meter), m) {
+			l = &Listing{m.Profile, m.Area, m.Arrears}
+		}
+		return nil
+	})
+	return l, err
+}
+
 // MeterChanges is what a meter list does.
 type MeterChanges struct {
 	Added, Changed, Same int

@@ -32,7 +32,7 @@ func (s *site) fleet(v *visit) error {
 		_, well := b.State()
 		if b.Active() {
 			data.Active++
-			data.Float += b.Books.Float
+			data.Float += b.Float()
 			if well {
 				data.Selling++
 			}

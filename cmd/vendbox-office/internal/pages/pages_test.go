@@ -15,6 +15,7 @@ import (
 	"github.com/go-chi/chi/v5"
 
 	"github.com/vendbox/vendbox/cmd/vendbox-office/office"
+	"github.com/vendbox/vendbox/device/meterlist"
 	"github.com/vendbox/vendbox/device/money"
 	"github.com/vendbox/vendbox/device/sample"
 	"github.com/vendbox/vendbox/device/vend"
@@ -199,6 +200,9 @@ func TestAManagersMorning(t *testing.T) {
 	market.Trip()
 	rank.Trip()
 	f.OK(f.Sweep())
+	list := "meter,sgc,krn,ti,ea,name,arrears\n" + sample.Stepped + ",201457,1,2,11,Clinic,310.50\n"
+	rig.Must(f.Meters(rig.By, rig.Must(meterlist.Read(strings.NewReader(list), meterlist.Options{Currency: f.Currency})), "", true))
+	f.OK(f.Block(rig.By, sample.Stepped, true, "seal is broken"))
 
 	tab.Open(server.URL)
 	tab.Screenshot("office-login")
@@ -226,6 +230,9 @@ func TestAManagersMorning(t *testing.T) {
 	tab.Follow(`a[href^="/meter?"]`)
 	if history := tab.Await("#history", markup); !strings.Contains(history, "market-square") || !strings.Contains(history, "taxi-rank") {
 		t.Errorf("the history lacks a box:\n%s", history)
+	}
+	for _, fact := range []string{"201457/1, TI 02", "R310.50", "seal is broken"} {
+		tab.Await("#listing", fact)
 	}
 	tab.Screenshot("office-meter")
 	tab.Follow(`nav a[href="/alerts"]`)

@@ -64,14 +64,16 @@ func (s *site) salesCSV(v *visit) error {
 func (s *site) meter(v *visit) error {
 	number := office.MeterNumber(v.r.FormValue("number"))
 	events, err := s.office.History(number, rowsMax+1)
-	if err != nil {
+	listing, err2 := s.office.Listing(number)
+	if err := errors.Join(err, err2); err != nil {
 		return err
 	}
 	return s.page(v, "meter", "meter", "Meter history", struct {
-		Number string
-		Events []office.Event
-		More   bool
-	}{number, events[:min(len(events), rowsMax)], len(events) > rowsMax})
+		Number  string
+		Listing *office.Listing
+		Events  []office.Event
+		More    bool
+	}{number, listing, events[:min(len(events), rowsMax)], len(events) > rowsMax})
 }
 
 func (s *site) meterCSV(v *visit) error {
