@@ -84,6 +84,10 @@ func (a *app) checkTariffs(cmd *cobra.Command, s *standIn, name string) error {
 		_, err = fmt.Fprint(cmd.OutOrStdout(), table)
 		return err
 	}
+	return printTariffsJSON(cmd.OutOrStdout(), table)
+}
+
+func printTariffsJSON(w io.Writer, table *tariff.Table) error {
 	all := []map[string]string{}
 	for _, t := range table.All() {
 		terms := map[string]string{
@@ -95,7 +99,7 @@ func (a *app) checkTariffs(cmd *cobra.Command, s *standIn, name string) error {
 		}
 		all = append(all, terms)
 	}
-	return printJSON(cmd.OutOrStdout(), all)
+	return printJSON(w, all)
 }
 
 func (a *app) checkMeters(cmd *cobra.Command, s *standIn, name string) error {

@@ -49,7 +49,7 @@ func importMeters(c *call, apply bool) ([]string, error) {
 
 func (a *app) metersCommand() *cobra.Command {
 	var q vend.MeterQuery
-	list := &cobra.Command{Use: "list [TEXT]", Short: "List meters by part of a number, name or address", Args: cobra.MaximumNArgs(1)}
+	list := &cobra.Command{Use: "list [TEXT]", Short: "List meters by part of a number, name or address", Args: cobra.ArbitraryArgs}
 	list.Flags().BoolVar(&q.HeldOnly, "held", false, "only those with credit held")
 	list.Flags().IntVar(&q.Limit, "limit", 50, "how many, up to 500")
 	block := func(use, short string, on bool) *cobra.Command {
@@ -62,7 +62,7 @@ func (a *app) metersCommand() *cobra.Command {
 		a.registerCommand(),
 		a.onBox(&cobra.Command{Use: "show METER", Short: "Show a meter's record"}, task{run: func(c *call) error { return c.thenMeter(nil) }}),
 		a.onBox(list, task{run: func(c *call) error {
-			q.Text = strings.Join(c.args, "")
+			q.Text = strings.Join(c.args, " ")
 			page, err := c.vend.Meters(c.who, q)
 			if err != nil {
 				return err
@@ -143,8 +143,11 @@ func (c *call) thenMeter(err error) error {
 	for _, old := range m.Earlier {
 		earlier = append(earlier, keyText(old))
 	}
-	f := c.vend.Currency().Format
+	f, ea := c.vend.Currency().Format, ""
+	if !m.Config.IsZero() {
+		ea = strconv.Itoa(int(m.Config.EA))
+	}
 	return c.fields("meter", m.Number, "name", m.Name, "address", m.Address, "resource", m.Resource.String(),
-		"key", keyText(m.Config), "ea", strconv.Itoa(int(m.Config.EA)), "earlier_keys", strings.Join(earlier, ", "),
+		"key", keyText(m.Config), "ea", ea, "earlier_keys", strings.Join(earlier, ", "),
 		"registered", yesNo(m.Registered), "blocked", m.Blocked, "held", f(m.Held), "arrears", f(m.Usage.Arrears))
 }

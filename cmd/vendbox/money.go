@@ -2,8 +2,11 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -56,15 +59,30 @@ func (a *app) refundCommand() *cobra.Command {
 	refund := func(use, short string, pay func(*vend.Box, vend.Actor, string, money.Amount, string) (ledger.Entry, error)) *cobra.Command {
 		return a.withReason(&cobra.Command{Use: use, Short: short}, func(c *call, reason string) error {
 			amount, err := c.amount(c.args[1])
-			if err == nil {
-				_, err = pay(c.vend, c.who, c.args[0], amount, reason)
+			if err != nil {
+				return err
 			}
-			return c.done(err, "A refund of %s is in the ledger.", c.vend.Currency().Display(amount))
+			e, err := pay(c.vend, c.who, c.args[0], amount, reason)
+			return c.done(err, "A refund of %s to meter %s is in the ledger.", c.vend.Currency().Display(amount), e.Meter)
 		})
 	}
 	return group("refund", "Record cash handed back",
-		refund("sale ID AMOUNT", "Refund a sale; its tokens stay valid and the float stays drawn", (*vend.Box).RefundSale),
+		refund("sale ID|RECEIPT AMOUNT", "Refund a sale; its tokens stay valid and the float stays drawn", refundSale),
 		refund("held METER AMOUNT", "Refund credit that is held for a meter", (*vend.Box).RefundHeld))
+}
+
+// refundSale also takes the receipt number, since that is what a buyer's slip shows.
+func refundSale(b *vend.Box, who vend.Actor, name string, amount money.Amount, reason string) (ledger.Entry, error) {
+	found, err := b.Sales(who, vend.Query{Text: name, Limit: 2})
+	if err != nil {
+		return ledger.Entry{}, err
+	}
+	receipt, _ := strconv.ParseUint(strings.TrimPrefix(name, "#"), 10, 64) // No receipt is numbered zero.
+	found = slices.DeleteFunc(found, func(e ledger.Entry) bool { return e.Sale.ID != name && (!e.Issues() || e.Receipt != receipt) })
+	if len(found) > 0 { // A sale with that id comes before one with that receipt.
+		name = found[0].Sale.ID
+	}
+	return b.RefundSale(who, name, amount, reason)
 }
 
 func (a *app) shiftCommand() *cobra.Command {
@@ -84,7 +102,9 @@ func (a *app) shiftCommand() *cobra.Command {
 }
 
 func (c *call) shift(s ledger.Shift, err error) error {
-	if err != nil {
+	if errors.Is(err, vend.ErrNoShift) {
+		return fmt.Errorf("%w: no shift is open", vend.ErrNotFound)
+	} else if err != nil {
 		return err
 	}
 	f, t := c.vend.Currency().Format, s.Totals

@@ -26,9 +26,12 @@ func (a *app) tariffsCommand() *cobra.Command {
 		a.withdrawCommand(),
 		a.onBox(&cobra.Command{Use: "list", Short: "Print the tariffs as a TOML file"}, task{run: func(c *call) error {
 			table, err := c.vend.Tariffs(c.who)
-			if err = cmp.Or(err, c.vend.Fault()); err == nil {
-				_, err = c.out.Write(table.TOML())
+			if err := cmp.Or(err, c.vend.Fault()); err != nil {
+				return err
+			} else if c.json {
+				return printTariffsJSON(c.out, table)
 			}
+			_, err = c.out.Write(table.TOML())
 			return err
 		}}))
 }

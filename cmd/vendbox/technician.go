@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"math"
 	"strconv"
 	"strings"
 
@@ -75,9 +74,9 @@ func (a *app) tokenCommand() *cobra.Command {
 			return c.vend.Manage(c.ctx, c.who, v, f, n)
 		})
 	}
-	var control uint64
+	var control string
 	test := &cobra.Command{Use: "test METER", Short: "Make a test or display token"}
-	test.Flags().Uint64Var(&control, "control", 0, "the control `BITS`, one for each test (default: every test)")
+	test.Flags().StringVar(&control, "control", "", "the control `FIELD`, a bit for each test, such as 16 or 0x10 (default: every test)")
 	return group("token", "Check a token, or make an engineering token",
 		a.onBox(&cobra.Command{
 			Use: "check METER TOKEN", Short: "Say why a token was refused, and whether this box issued it", Args: cobra.MinimumNArgs(2),
@@ -91,10 +90,11 @@ func (a *app) tokenCommand() *cobra.Command {
 		manage(sts.TariffRate, "RATE", "Set the meter's tariff rate"),
 		manage(sts.Extended, "FIELD", "Send an STS 202-5 setting, as its 16-bit field"),
 		a.onVisit(test, func(c *call, v vend.Visit) (vend.Result, error) {
-			if control == 0 {
-				control = math.MaxUint64
+			bits, err := vend.ParseTestControl(control)
+			if err != nil {
+				return vend.Result{}, err
 			}
-			return c.vend.TestToken(c.ctx, c.who, v, control)
+			return c.vend.TestToken(c.ctx, c.who, v, bits)
 		}))
 }
 

@@ -126,7 +126,9 @@ func (c *call) sale(e *ledger.Entry) error {
 	}
 	for i, t := range j.Tokens {
 		what := cmp.Or(e.Action, string(t.Kind))
-		if t.Units != "" {
+		if t.Kind == ledger.TokenManage {
+			what = vend.DescribeSetting(s.Function, s.Value)
+		} else if t.Units != "" {
 			what += ", " + t.Units + " " + cmp.Or(s.Resource.Unit(), in.Code)
 		}
 		fmt.Fprintf(w, "  %d.  %s   %s\n", i+1, grouped(t.Token), what)

@@ -95,7 +95,7 @@ func differences(old, next *Tariff) []Difference {
 			}
 			before = slices.Delete(before, i, i+1)
 		} else if old != nil && !term.size.IsZero() {
-			d.Warning = "the tariff before had none"
+			d.Warning = "it is new"
 		}
 		if d.Old != d.New {
 			all = append(all, d)

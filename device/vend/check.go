@@ -134,7 +134,7 @@ func (v *Verdict) describe(base sts.BaseDate) {
 		v.What = fmt.Sprintf("%s credit of %s %s", r, tariff.Units(d.Amount.Value().Int64()).Format(r), r.Unit())
 	default:
 		f := sts.Function(d.Subclass)
-		v.What = fmt.Sprintf("%s, value %d", f, f.Decode(d.Amount))
+		v.What = DescribeSetting(f, f.Decode(d.Amount))
 	}
 	v.Time = base.Time(d.TID)
 }

@@ -133,6 +133,17 @@ func TestATechnicianMendsAMeterThatNeverTookItsKeyChange(t *testing.T) {
 	wantErr(t, errOf(r.TestToken(ctx, boss, vend.Visit{Meter: sample.Plain}, 1)), vend.ErrInvalid)
 }
 
+func TestAControlFieldMeansTheSameAtEveryDoor(t *testing.T) {
+	for text, want := range map[string]uint64{"": 1<<64 - 1, "0": 0, "16": 16, "010": 10, "0x10": 16, "0XfFfFfFfFf": 1<<36 - 1} {
+		got, err := vend.ParseTestControl(text)
+		noErr(t, err)
+		same(t, text, got, want)
+	}
+	for _, text := range []string{"ff", "-1", "0x", "0x1000000000"} {
+		wantErr(t, errOf(vend.ParseTestControl(text)), vend.ErrInvalid)
+	}
+}
+
 func TestCheckingAToken(t *testing.T) {
 	r, elsewhere := newRig(t, vend.Options{}), newRig(t, vend.Options{})
 	ours := r.sell(sample.Plain, 1000).Tokens[0].Digits

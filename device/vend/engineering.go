@@ -3,6 +3,9 @@ package vend
 import (
 	"context"
 	"fmt"
+	"math"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/vendbox/vendbox/device/internal/store"
@@ -156,6 +159,40 @@ func (b *Box) Manage(ctx context.Context, who Actor, v Visit, f sts.Function, va
 			return nil
 		})
 	})
+}
+
+// DescribeSetting says what a management token does: "power limit: 4600 W".
+func DescribeSetting(f sts.Function, value int64) string {
+	name := strings.ReplaceAll(f.String(), "-", " ")
+	switch {
+	case f == sts.ClearTamper:
+		return name
+	case f == sts.ClearCredit && value == sts.AllRegisters:
+		return name + ": all of it"
+	case f == sts.ClearCredit && value <= int64(sts.TimeCurrency):
+		return fmt.Sprintf("%s: %s", name, sts.Resource(value))
+	case f == sts.PowerLimit || f == sts.PhaseLimit:
+		return fmt.Sprintf("%s: %d W", name, value)
+	}
+	return fmt.Sprintf("%s: %d", name, value)
+}
+
+// ParseTestControl reads a test token's control field: in decimal as at the
+// keypad, in hexadecimal after 0x, or empty for every test.
+func ParseTestControl(text string) (uint64, error) {
+	if text == "" {
+		return math.MaxUint64, nil
+	}
+	base := 10
+	digits, isHex := strings.CutPrefix(strings.ToLower(text), "0x")
+	if isHex {
+		base = 16
+	}
+	control, err := strconv.ParseUint(digits, base, 36)
+	if err != nil {
+		return 0, invalid("the control field is a number of up to 36 bits, such as 16 or 0x10")
+	}
+	return control, nil
 }
 
 // TestToken makes a test or display token, which needs no key. Each bit of

@@ -131,15 +131,15 @@ func (b *Box) describeChange(was, now *ledger.Meter) string {
 		return [][2]string{
 			{"key", fmt.Sprintf("%s TI %02d EA %02d TCT %02d", c.Key(), uint8(c.TI), uint8(c.EA), uint8(c.TCT))},
 			{"resource", m.Resource.String()}, {"name", m.Name}, {"organisation", m.Organisation}, {"address", m.Address},
-			{"arrears", b.Currency().Format(m.Usage.Arrears)}, {"blocked", m.Blocked}, {"registered", fmt.Sprint(m.Registered)},
+			{"arrears", b.Currency().Format(m.Usage.Arrears)}, {"blocked", m.Blocked},
 		}
 	}
 	var parts []string
 	old := fields(was)
 	for i, f := range fields(now) {
 		switch {
-		case f == old[i] || was.Last == 0 && f[0] == "registered":
-		case was.Last == 0:
+		case f == old[i]:
+		case was.Last == 0 || old[i][1] == "":
 			parts = append(parts, f[0]+" "+f[1])
 		default:
 			parts = append(parts, fmt.Sprintf("%s %q becomes %q", f[0], old[i][1], f[1]))
@@ -148,6 +148,8 @@ func (b *Box) describeChange(was, now *ledger.Meter) string {
 	verb := "change"
 	if was.Last == 0 {
 		verb = "add"
+	} else if !was.Registered {
+		parts = append(parts, "now registered")
 	}
 	return fmt.Sprintf("%s %s: %s", verb, now.Number, strings.Join(parts, ", "))
 }

@@ -61,7 +61,11 @@ func TestEveryCommandWorksWithTheServiceRunningOrNot(t *testing.T) {
 
 			sh.run("meters block "+sample.Plain+" --reason theft", "theft")
 			sh.fails("vend "+sample.Plain+" 5", "blocked")
-			sh.run("refund sale one 10 --reason goodwill", "R10.00")
+			sh.run("refund sale one 4 --reason goodwill", "R4.00")
+			sh.run("refund sale 1 6 --reason goodwill", "R6.00 to meter "+sample.Plain)
+			sh.fails("refund sale "+sample.Plain+" 1 --reason goodwill", "there is no sale")
+			sh.run("sales show 2", "power limit: 5000 W")
+			sh.run("tariffs list --json", `"Price": "2.50 a kWh"`)
 			sh.run("float add 50 --reason deposit", "R10000.00")
 			sh.run("shift open 100", "100.00")
 			sh.run("shift close 99", "-1.00")

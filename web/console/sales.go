@@ -53,7 +53,7 @@ func (c *console) shownTokens(s *ledger.Sale) []shownToken {
 			ledger.TokenFree:      "Free " + c.units(t.Units, s.Resource),
 			ledger.TokenRefund:    "Refund of " + c.units(t.Units, s.Resource),
 			ledger.TokenKeyChange: "Key change",
-			ledger.TokenManage:    describeFunction(s.Function, s.Value),
+			ledger.TokenManage:    capital(vend.DescribeSetting(s.Function, s.Value)),
 			ledger.TokenTest:      "Test and display",
 		}[t.Kind]
 		shown[i] = shownToken{t, i + 1, label}

@@ -2,11 +2,8 @@ package console
 
 import (
 	"cmp"
-	"fmt"
-	"math"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/vendbox/vendbox/device/vend"
@@ -85,27 +82,10 @@ func (c *console) manage(v *request) error {
 	return v.showTokens(c.box.Manage(v.ctx(), v.who, v.visit(), f, int64(value)))
 }
 
-func describeFunction(f sts.Function, value int64) string {
-	name := spaced(f.String())
-	switch {
-	case f == sts.ClearTamper:
-		return name
-	case f == sts.ClearCredit && value == sts.AllRegisters:
-		return name + ": all of it"
-	case f == sts.ClearCredit && value <= int64(sts.TimeCurrency):
-		return fmt.Sprintf("%s: %s", name, sts.Resource(value))
-	case f == sts.PowerLimit || f == sts.PhaseLimit:
-		return fmt.Sprintf("%s: %d W", name, value)
-	}
-	return fmt.Sprintf("%s: %d", name, value)
-}
-
-func (c *console) testToken(v *request) (err error) {
-	control := uint64(math.MaxUint64)
-	if text := v.text("control"); text != "" {
-		if control, err = strconv.ParseUint(strings.TrimPrefix(text, "0x"), 16, 36); err != nil {
-			return refusal(vend.ErrInvalid, "the control field has up to 9 hexadecimal digits")
-		}
+func (c *console) testToken(v *request) error {
+	control, err := vend.ParseTestControl(v.text("control"))
+	if err != nil {
+		return err
 	}
 	return v.showTokens(c.box.TestToken(v.ctx(), v.who, v.visit(), control))
 }
