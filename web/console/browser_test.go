@@ -180,9 +180,9 @@ func TestBrowserManagersPagesFitAPhone(t *testing.T) {
 	}
 
 	tab.Open(s.url + Path + "/files")
-	chooseFile(t, tab, "#meters", meterList(5))
+	chooseFile(t, tab, "#meters", meterList(25))
 	tab.Follow("#preview-meters")
-	tab.Await("main", "add 5")
+	tab.Await("main", "add 25")
 	tab.Screenshot("import-meters")
 	tab.Open(s.url + Path + "/files")
 	chooseFile(t, tab, "#tariffs", fmt.Sprintf("Tariff1,201457,02,00,%d,80", s.Now().Unix()))
@@ -192,4 +192,8 @@ func TestBrowserManagersPagesFitAPhone(t *testing.T) {
 	tab.Click("[name=sure]")
 	tab.Follow("#apply")
 	tab.Await("main", "Imported: 1 added")
+	tab.Open(s.url + Path + "/tariffs?q=201457+TI+02")
+	tab.Follow("section button")
+	tab.Await("main", "applies instead")
+	tab.Screenshot("withdraw")
 }

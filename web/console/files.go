@@ -78,5 +78,12 @@ func (c *console) restore(v *request) error {
 		return errNoFile
 	}
 	restored, err := c.box.Restore(context.WithoutCancel(v.ctx()), v.who, backup)
-	return v.finish(err, restored.Summary, "/health")
+	if err != nil || !restored.Rebuilt {
+		return v.finish(err, restored.Summary, "/health")
+	}
+	// The summary may tell of lost sales or float, so it is no plain success.
+	v.session.tell(notice{Text: "The store is rebuilt."})
+	v.session.tell(notice{restored.Summary, true})
+	v.redirect("/health")
+	return nil
 }

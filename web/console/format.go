@@ -19,7 +19,7 @@ import (
 func (c *console) formats() template.FuncMap {
 	return template.FuncMap{
 		"link":     link,
-		"sentence": sentence,
+		"sentence": func(err error) template.HTML { return withCode(sentence(err)) },
 		"capital":  capital,
 		"groups":   groups,
 		"key":      keyOf,
@@ -74,6 +74,13 @@ func capital(text any) string {
 func sentence(err error) string {
 	text := strings.NewReplacer("bad request: ", "", "not found: ", "", "vend: ", "", "sts: ", "", "hsm: ", "", "printer: ", "", "store: ", "", "clock: ", "").Replace(err.Error())
 	return strings.TrimSuffix(capital(withoutTracks(text, "that card cannot be used here")), ".") + "."
+}
+
+var backquoted = regexp.MustCompile("`([^`]+)`")
+
+// withCode sets apart the commands that an error names between backquotes.
+func withCode(text string) template.HTML {
+	return template.HTML(backquoted.ReplaceAllString(template.HTMLEscapeString(text), "<code>$1</code>"))
 }
 
 // groups splits a token into the fours in which it is read out and typed.

@@ -136,6 +136,12 @@ func TestPagesHaveNoScriptOrInlineStyle(t *testing.T) {
 	}
 }
 
+func TestACommandInAnErrorIsSetApartAndStaysText(t *testing.T) {
+	if got, want := string(withCode("run `<b>` or <i>")), "run <code>&lt;b&gt;</code> or &lt;i&gt;"; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}
+
 func TestTypedTextStaysTextAndCardsStayOffPages(t *testing.T) {
 	const name, bankCard = `<b>"Plot" 14</b>`, ";4111111111111111=29011010000000000?"
 	u := newShop(t, vend.Options{}).login(t, vend.Manager)

@@ -148,7 +148,7 @@ func (c *console) previewMeters(id string, who vend.Actor, file []byte) error {
 		return err
 	}
 	c.uploads.change(id, func(u *upload) {
-		u.Added, u.Changed, u.Same, u.Meters, u.Ignored, u.Of = changes.Added, changes.Changed, changes.Same, changes.Lines, ignored, len(list)
+		u.Added, u.Changed, u.Same, u.Meters, u.Ignored, u.Of = changes.Added, changes.Changed, changes.Same, changes.Lines, ignored, changes.Added+changes.Changed
 		u.Notes, u.Warnings, u.Doubtful = changes.Notes, changes.Warnings, len(changes.Warnings) > 0
 		u.apply = func() error {
 			done, err := c.box.ImportMeters(who, list, c.uploads.progress(id))

@@ -1,8 +1,12 @@
 package console
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
 	"net/http"
+	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"sync/atomic"
@@ -93,6 +97,32 @@ func TestARestoreDoesNotRefillTheFloat(t *testing.T) {
 	u.upload("/restore", backup, "sure", "yes").shows(ok, "nothing was changed", "R9 999 950.00")
 	u.open("/sales.csv").shows(ok, token[:4]).open("/sales.csv?from=2020-01-01&to=2020-01-02").hides(sample.Plain)
 	u.open("/ledger").submit("/ledger/audit").shows(ok, "The audit passed", "Backup")
+}
+
+func TestAManagerRestoresADamagedStore(t *testing.T) {
+	s := newShop(t, vend.Options{})
+	u, cashier := s.login(t, vend.Manager), s.login(t, vend.Cashier)
+	backup := u.open("/files").submit("/backup").page
+	u.quote(sample.Plain, "50").submit("/sell").open("/ledger")
+	path := filepath.Join(s.Dir, "vendbox.db")
+	data, err := os.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	file, err := os.OpenFile(path, os.O_WRONLY, 0) // Not truncated, since the box has it mapped.
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, err = file.Write(bytes.ReplaceAll(data, []byte("opening float"), []byte("opening flout")))
+	if err := errors.Join(err, file.Close()); err != nil {
+		t.Fatal(err)
+	}
+	const down = http.StatusServiceUnavailable
+	u.submit("/ledger/audit").shows(down, "The audit failed", "Restore the store").hides("`")
+	u.open("/health").shows(down, "damaged").hides("R0.00")
+	cashier.open("/till").shows(down, "damaged").hides("Restore the store").open("/files").shows(http.StatusForbidden)
+	u.open("/files").shows(ok, "damaged", "Restore here").hides("Import meters")
+	u.upload("/restore", backup, "sure", "yes").shows(ok, "The store is rebuilt", "ready to sell", "R9 999 950.00")
 }
 
 func TestOperatorsAndKeys(t *testing.T) {
