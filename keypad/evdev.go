@@ -2,6 +2,7 @@ package keypad
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"io/fs"
@@ -57,10 +58,12 @@ func findDevice(class fs.FS, name string) (string, error) {
 	if exact == nil {
 		exact = partial
 	}
-	switch len(exact) {
-	case 0:
+	switch n := len(exact); {
+	case len(all) == 0:
+		return "", errors.New("no USB keypad or keyboard-type reader is plugged in")
+	case n == 0:
 		return "", fmt.Errorf("no keyboard is named %q; those plugged in are [%s]", name, strings.Join(all, ", "))
-	case 1:
+	case n == 1:
 		return exact[0], nil
 	}
 	return "", fmt.Errorf("%q names %s: give a path under /dev/input/by-path instead", name, strings.Join(exact, " and "))

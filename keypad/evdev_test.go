@@ -59,6 +59,9 @@ func TestFindingADeviceByName(t *testing.T) {
 		class["event"+strconv.Itoa(i)+"/device/name"] = &fstest.MapFile{Data: []byte(d[0] + "\n")}
 		class["event"+strconv.Itoa(i)+"/device/capabilities/key"] = &fstest.MapFile{Data: []byte(d[1] + "\n")}
 	}
+	if _, err := findDevice(fstest.MapFS{}, "Acme"); err == nil || !strings.Contains(err.Error(), "no USB keypad") {
+		t.Errorf("with nothing plugged in: %v", err)
+	}
 	for name, want := range map[string]string{
 		"keyboard": "event2", "Acme Keypad": "event3", "swipe": "event4",
 		"Acme": "names event2 and event3: give a path", "Power": `those plugged in are ["Acme Keyboard", "Acme Keypad"`,
