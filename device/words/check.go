@@ -10,7 +10,6 @@ import (
 	"strings"
 
 	"github.com/pelletier/go-toml/v2"
-	"github.com/pelletier/go-toml/v2/unstable"
 
 	"github.com/vendbox/vendbox/device/display"
 	"github.com/vendbox/vendbox/device/internal/intake"
@@ -33,19 +32,20 @@ func (c *Catalogue) Replace(data []byte) (*Catalogue, error) {
 	if err != nil {
 		return nil, fmt.Errorf("words: %w", err)
 	}
-	data = []byte(text)
+	root, err := intake.TOML(text)
 	var own file
-	if err := decode(data, &own); err != nil {
+	if err == nil {
+		err = decode([]byte(text), &own)
+	}
+	if err != nil {
 		return nil, fmt.Errorf("words: %w", err)
 	}
-	lines := keyLines(data)
 	where := func(path ...string) string {
-		for ; len(path) > 0; path = path[:len(path)-1] {
-			if n, ok := lines[strings.Join(path, ".")]; ok {
-				return fmt.Sprintf("line %d: ", n)
-			}
+		n := root
+		for _, key := range path {
+			n = cmp.Or(n.Child(key), n)
 		}
-		return ""
+		return fmt.Sprintf("line %d: ", n.Line)
 	}
 	if own.Widths != nil {
 		return nil, fmt.Errorf("words: %swidths cannot be changed: they are the sizes of what the box fills in", where("widths"))
@@ -65,31 +65,6 @@ func decode(data []byte, into *file) error {
 		return fmt.Errorf("line %d: %w", line, err)
 	}
 	return err
-}
-
-// keyLines returns the line of each dotted key and table in a valid file.
-func keyLines(data []byte) map[string]int {
-	lines := map[string]int{}
-	var p unstable.Parser
-	var table []string
-	line, counted := 1, 0
-	for p.Reset(data); p.NextExpression(); {
-		e := p.Expression()
-		if e.Kind != unstable.KeyValue {
-			table = nil
-		}
-		path := slices.Clone(table)
-		for key := e.Key(); key.Next(); {
-			path = append(path, string(key.Node().Data))
-			offset := int(key.Node().Raw.Offset)
-			line, counted = line+bytes.Count(data[counted:offset], []byte{'\n'}), offset
-		}
-		lines[strings.Join(path, ".")] = line
-		if e.Kind != unstable.KeyValue {
-			table = path
-		}
-	}
-	return lines
 }
 
 // with checks own against c and lays it on top.

@@ -82,7 +82,7 @@ func TestOwnersFileReplacesOnlyWhatItNames(t *testing.T) {
 func TestBadFilesAreRefusedWithTheirLine(t *testing.T) {
 	for text, want := range map[string]string{
 		"[slip]\ncopy = COPY":                                         "line 2: ",
-		"[slip]\ncopy = 'a'\ncopy = 'b'":                              "already defined",
+		"[slip]\ncopy = 'a'\ncopy = 'b'":                              "line 3: \"copy\" is already set on line 2",
 		"\n[slips]\ncopy = 'a'":                                       "line 2: unknown key slips",
 		"[slip]\n\ncpy = 'a'":                                         "line 3: slip.cpy: the box has no such text",
 		"[slip]\ncopy = ' '":                                          "line 2: slip.copy: the text is empty",
@@ -96,6 +96,7 @@ func TestBadFilesAreRefusedWithTheirLine(t *testing.T) {
 		"[screen.pay]\nsmall = []":                                    "the text is empty",
 		"[screen]\npay = {large = ['{meter}', 'ይክፈሉ']}":               "line 2: screen.pay.large: \"ይክፈሉ\" has letters that the display cannot show",
 		"[slip]\ncopy = 'КОПИЯ'":                                      "line 2: slip.copy: \"КОПИЯ\" has letters that the printer cannot print",
+		"[slip]\ncopy = “a”":                                          "line 2: this is not valid TOML: write straight quotes",
 		"[widths]\nmeter = 1":                                         "line 1: widths cannot be changed",
 		"[slip]\ncopy = '" + strings.Repeat("a", 1001) + "'":          "over 1000 bytes",
 		"[slip]\n" + strings.Repeat("# padding\n", fileBytesMax/10+1): "over 1024 KiB",
