@@ -67,8 +67,16 @@ func (b *bench) row(measure, result, baseline, target string, holds bool) {
 }
 
 func (b *bench) ratio(measure string, got, base time.Duration, baseline string, most float64) {
-	r := float64(got) / float64(base)
-	b.row(measure, fmt.Sprintf("%s, %.2f x", brief(got), r), brief(base)+": "+baseline, fmt.Sprintf("%.2f x", most), r <= most)
+	b.row(measure, compare(got, base), brief(base)+": "+baseline, fmt.Sprintf("%.2f x", most), float64(got) <= most*float64(base))
+}
+
+// note prints a figure that has no target.
+func (b *bench) note(measure, result, baseline string) {
+	fmt.Printf("| %s | %s | %s | | |\n", measure, result, baseline)
+}
+
+func compare(got, base time.Duration) string {
+	return fmt.Sprintf("%s, %.2f x", brief(got), float64(got)/float64(base))
 }
 
 func (b *bench) limit(measure string, got, most float64, unit string) {

@@ -77,10 +77,18 @@ func (b *bench) scale() {
 	size := float64(get(os.Stat(filepath.Join(large.dir, "vendbox.db"))).Size()) / mib
 	x := get(vend.Open(large.dir, vend.Options{Module: softModule()}))
 	y := get(vend.Open(small.dir, vend.Options{Module: softModule()}))
+	unread := medians(300, large.work(x)[2], small.work(y)[2])
+	// An audit maps every page, as the check that a service makes after its start does.
+	for _, box := range []*vend.Box{x, y} {
+		if faults := get(box.Audit(context.Background())).Faults; len(faults) > 0 {
+			panic(faults[0])
+		}
+	}
 	for i, name := range []string{"A sale", "A reprint", "A day's totals and sales"} {
 		got := medians(1000, large.work(x)[i], small.work(y)[i])
-		b.ratio(fmt.Sprintf("%s, with %d sales and %d meters stored", name, b.sales, b.meters), got[0], got[1], "a tenth of that", 1.3)
+		b.ratio(name+", with the large store", got[0], got[1], "a tenth of that", 1.3)
 	}
+	b.note("The same just after opening it", compare(unread[0], unread[1]), brief(unread[1])+": a tenth of that")
 	b.written("Written by a sale to that store", large.dir, large.work(x)[0])
 	check(x.Close())
 	check(y.Close())
