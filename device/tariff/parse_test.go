@@ -154,6 +154,7 @@ func TestPreviewSaysWhenALoadedTariffTakesOver(t *testing.T) {
 func FuzzParse(f *testing.F) {
 	f.Add([]byte(sample(f, "town.toml")))
 	f.Add([]byte(sample(f, "tariff1.csv")))
+	f.Add([]byte(head + "withdrawn = true"))
 	f.Add(tariff.NewTable(tariff.Options{}).TOML())
 	f.Fuzz(func(t *testing.T, data []byte) {
 		table, err := tariff.Parse(data, tariff.Options{Location: sast})

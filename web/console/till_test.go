@@ -71,6 +71,12 @@ func TestTheQuoteSeenIsTheSaleMade(t *testing.T) {
 	u.open("/meter?meter="+sample.Plain).submit("/meter/block", "reason", "mended").quote(sample.Plain, "20").shows(ok, "2.5 kWh")
 }
 
+func TestFreeUnitsAreGivenWithNoPaymentAndNoShift(t *testing.T) {
+	u := newShop(t, vend.Options{}).login(t, vend.Cashier)
+	u.quote(sample.Stepped, "0").shows(ok, "50.0 kWh free", "Cash to take R0.00").submit("/sell").wantCredit(sample.Stepped, 500)
+	u.quote(sample.Stepped, "0").shows(http.StatusUnprocessableEntity, "already given")
+}
+
 func TestThereIsOneOriginalSlip(t *testing.T) {
 	s := newShop(t, vend.Options{})
 	u := s.login(t, vend.Manager)
