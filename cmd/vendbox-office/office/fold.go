@@ -20,22 +20,8 @@ func (in *intake) fold(b *Box, e *ledger.Entry, hash ledger.Hash) {
 		in.badFloat(b, "rule", "Its books do not add up (%s). The box's own software writes no such entry.", oneLine(err.Error()))
 		force(&b.Books, e, hash)
 	}
-	if b.Renamed && e.Float > 0 {
-		in.badFloat(b, "added", "Entry %d adds %s of float after the box gave up this name.", e.Seq, in.o.Currency.Display(e.Float))
-	} else if title := in.o.title(b); before.Office == title {
-		after := b.Books.Control
-		switch grant := after.Granted - before.Granted; {
-		case after.Office != title && in.sameOffice(after.Office):
-			b.Renamed = true
-		case after.Office != title:
-			in.badFloat(b, "left", "Entry %d takes the box out of this office's control.", e.Seq)
-		case e.Float > 0 && e.Float > grant || grant < 0:
-			in.badFloat(b, "added", "Entry %d adds %s of float that the office did not grant.", e.Seq, in.o.Currency.Display(e.Float-grant))
-		case grant > 0 && after.Granted > b.Granted:
-			in.badFloat(b, "granted", "Entry %d claims grants of %s in all, where the office has granted %s. "+
-				"That is to be expected only if the office was put back from a backup.",
-				e.Seq, in.o.Currency.Display(after.Granted), in.o.Currency.Display(b.Granted))
-		}
+	if e.Float > 0 || e.Control != nil {
+		in.checkGrant(b, e, before)
 	}
 	if b.shares(e.Seq) {
 		return
@@ -56,6 +42,26 @@ func (in *intake) fold(b *Box, e *ledger.Entry, hash ledger.Hash) {
 	b.Sold, b.SoldLast = b.Sold+sold, b.SoldLast+sold
 	if e.Meter != "" && e.Door != ledger.DoorOffice {
 		in.sight(b, e)
+	}
+}
+
+// checkGrant holds an entry that adds float, or changes the box's limits, against what the office has granted.
+func (in *intake) checkGrant(b *Box, e *ledger.Entry, before ledger.Control) {
+	title, after := in.o.title(b), b.Books.Control
+	switch grant := after.Granted - before.Granted; {
+	case b.Renamed && e.Float > 0:
+		in.badFloat(b, "added", "Entry %d adds %s of float after the box gave up this name.", e.Seq, in.o.Currency.Display(e.Float))
+	case before.Office != title: // It had yet to enrol.
+	case after.Office != title && in.sameOffice(after.Office):
+		b.Renamed = true
+	case after.Office != title:
+		in.badFloat(b, "left", "Entry %d takes the box out of this office's control.", e.Seq)
+	case e.Float > 0 && e.Float > grant || grant < 0:
+		in.badFloat(b, "added", "Entry %d adds %s of float that the office did not grant.", e.Seq, in.o.Currency.Display(e.Float-grant))
+	case grant > 0 && after.Granted > b.Granted:
+		in.badFloat(b, "granted", "Entry %d claims grants of %s in all, where the office has granted %s. "+
+			"That is to be expected only if the office was put back from a backup.",
+			e.Seq, in.o.Currency.Display(after.Granted), in.o.Currency.Display(b.Granted))
 	}
 }
 
