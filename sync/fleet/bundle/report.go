@@ -2,12 +2,13 @@ package bundle
 
 import (
 	"bytes"
-	"compress/flate"
 	"encoding/binary"
 	"fmt"
 	"io"
 	"slices"
 	"sync"
+
+	"github.com/klauspost/compress/flate"
 
 	"github.com/vendbox/vendbox/device/ledger"
 	"github.com/vendbox/vendbox/device/money"
@@ -102,6 +103,8 @@ func Unpack(run []byte) ([]Link, error) {
 	if buffer.Len() > runBytesMax {
 		return nil, fmt.Errorf("%w: more than %d bytes of entries", ErrDamaged, runBytesMax)
 	}
+	// One allocation holds the entries, with room for a hash in each of any likely size.
+	whole := make([]byte, 0, buffer.Len()+buffer.Len()/4)
 	var links []Link
 	for plain := buffer.Bytes(); len(plain) > 0; {
 		size, n := binary.Uvarint(plain)
@@ -111,11 +114,13 @@ func Unpack(run []byte) ([]Link, error) {
 		}
 		raw := plain[n+m:][:size]
 		plain = plain[n+m+int(size):]
+		start := len(whole)
 		if cut > 0 {
-			raw = slices.Concat(raw[:cut-1], links[len(links)-1].Hash[:], raw[cut-1:])
-		} else {
-			raw = bytes.Clone(raw)
+			whole = append(append(whole, raw[:cut-1]...), links[len(links)-1].Hash[:]...)
+			raw = raw[cut-1:]
 		}
+		whole = append(whole, raw...)
+		raw = slices.Clip(whole[start:])
 		links = append(links, Link{raw, ledger.Sum(raw)})
 	}
 	return links, nil
