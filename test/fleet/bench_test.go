@@ -92,10 +92,10 @@ func BenchmarkIngest(b *testing.B) {
 		name string
 		load
 	}{
-		{"embedded/backlog", load{perReport: benchSales}},
-		{"embedded/backlog-connected", load{perReport: benchSales, connected: true}},
-		{"cluster/backlog", load{cluster: true, perReport: benchSales}},
-		{"cluster/one-by-one", load{cluster: true, perReport: 1, connected: true}},
+		{"embedded/backlog", load{perReport: benchSales, rounds: 3}},
+		{"embedded/backlog-connected", load{perReport: benchSales, rounds: 3, connected: true}},
+		{"cluster/backlog", load{cluster: true, perReport: benchSales, rounds: 3}},
+		{"cluster/one-by-one", load{cluster: true, perReport: 1, rounds: 1, connected: true}},
 	} {
 		b.Run(c.name, c.run)
 	}
@@ -113,6 +113,7 @@ func cpuTime(f *rig.Fleet) time.Duration {
 type load struct {
 	cluster   bool
 	perReport int
+	rounds    int  // Of both halves, turn about, since a short one is noisy.
 	connected bool // The boxes connect before the timing starts.
 }
 
@@ -202,13 +203,17 @@ func (l load) run(b *testing.B) {
 	const sales = benchBoxes * benchSales
 	var bare, whole spent
 	var orders int
+	var taken float64
 	for b.Loop() {
-		jetStream.afresh(enrolled.Bytes())
-		jetStream.withoutOffice()
-		timed(&bare, func() {})
+		for range l.rounds {
+			jetStream.afresh(enrolled.Bytes())
+			jetStream.withoutOffice()
+			timed(&bare, func() {})
 
-		jetStream.afresh(enrolled.Bytes())
-		timed(&whole, func() { f.Until("every sale is in", func() bool { return f.Totals().Sales == sales }) })
+			jetStream.afresh(enrolled.Bytes())
+			timed(&whole, func() { f.Until("every sale is in", func() bool { return f.Totals().Sales == sales }) })
+			taken += sales
+		}
 	}
 	f.Expect()
 	for _, c := range callers {
@@ -229,10 +234,10 @@ func (l load) run(b *testing.B) {
 
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(bare.wall.Seconds()/whole.wall.Seconds(), "x-bare")
-	b.ReportMetric(sales*float64(b.N)/whole.wall.Seconds(), "sales/s")
-	b.ReportMetric(sales*float64(b.N)/bare.wall.Seconds(), "bare-sales/s")
-	b.ReportMetric(float64(whole.cpu.Microseconds())/sales/float64(b.N), "cpu-µs/sale")
-	b.ReportMetric(float64(bare.cpu.Microseconds())/sales/float64(b.N), "bare-cpu-µs/sale")
+	b.ReportMetric(taken/whole.wall.Seconds(), "sales/s")
+	b.ReportMetric(taken/bare.wall.Seconds(), "bare-sales/s")
+	b.ReportMetric(float64(whole.cpu.Microseconds())/taken, "cpu-µs/sale")
+	b.ReportMetric(float64(bare.cpu.Microseconds())/taken, "bare-cpu-µs/sale")
 	b.ReportMetric(float64(wire)/sales, "stream-B/sale")
 	b.ReportMetric(float64(stored.Len()-enrolled.Len())/sales, "disk-B/sale")
 	b.ReportMetric(float64(orders)/sharing.Seconds(), "orders/s")
