@@ -80,6 +80,21 @@ func TestTariffsMetersAndBlocksReachABox(t *testing.T) {
 	f.Expect()
 }
 
+func TestAWithdrawnTariffGoesFromEveryBox(t *testing.T) {
+	f := rig.New(t)
+	had, missed := f.Join("had"), f.Join("missed")
+	rig.Must(f.Tariffs(rig.By, []byte(dearer), true))
+	had.Trip()
+	rig.Must(f.Tariffs(rig.By, []byte(dearer+"\nwithdrawn = true"), true))
+	round(had, missed)
+	for _, b := range []*rig.Box{had, missed} {
+		if got := b.Buy(sample.Plain, 40_00).Units(ledger.TokenCredit); got != 200 {
+			t.Errorf("at %s, 40.00 bought %d", b.Name, got)
+		}
+	}
+	f.Expect()
+}
+
 func TestALongListArrivesWholeByEitherRoad(t *testing.T) {
 	f := rig.New(t).Listen()
 	wired, carried := f.Join("wired").Run(), f.Join("carried")
