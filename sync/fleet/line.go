@@ -58,9 +58,10 @@ func (a *Agent) dial(ctx context.Context, id *identity, key *bundle.Key, address
 			return l, nil
 		}
 		if errors.Is(err, nats.ErrAuthorization) {
-			err = fmt.Errorf("%w: the box may have been retired, or its ticket expired", err)
+			err = fmt.Errorf("%w: the box may have been retired, its ticket expired, or the office has yet to use that server", err)
 		}
-		if i < len(hosts) {
+		// A node that refuses the box says more than one that is down.
+		if i < len(hosts) && !errors.Is(failure, nats.ErrAuthorization) {
 			failure = fmt.Errorf("%s: %w", host, err)
 		}
 	}

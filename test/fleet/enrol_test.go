@@ -115,6 +115,7 @@ func TestOrdersAreForOneBox(t *testing.T) {
 
 func TestARetiredBoxIsShutOut(t *testing.T) {
 	f := rig.New(t).Listen()
+	f.OK(f.SetAddresses(rig.By, []string{f.Service.Addr(), "127.0.0.1:2"})) // The second is down.
 	b := f.Join("market").Run()
 	b.Settle()
 	f.OK(f.Retire(rig.By, "market", "sold for scrap"))
@@ -125,8 +126,10 @@ func TestARetiredBoxIsShutOut(t *testing.T) {
 	f.Until("NATS refuses the box", shut)
 	f.Reopen()
 	f.Listen()
-	if !shut() {
-		t.Error("a restart let it in again")
+	for range 10 { // It tries the addresses in any order.
+		if !shut() {
+			t.Fatal("a restart let it in again, or it was not told why not")
+		}
 	}
 	b.Buy(sample.Plain, 10_00)
 	if v := f.Receive(b.Send()); v.Err == nil || v.Entries+v.Orders != 0 {
