@@ -3,9 +3,11 @@
 package box
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
+	"os"
 	"slices"
 	"sync"
 	"time"
@@ -106,8 +108,8 @@ func (b *Box) openStore() (err error) {
 	o.Location, o.Log, o.ReadOnly = c.Location, b.log, b.mode == Inspect
 	o.ImportInSteps = b.mode == Serve
 	o.Clock.GapMax = time.Duration(c.Clock.MaxGapDays) * day
-	if c.Clock.RTC != "" {
-		o.Clock.Witnesses = append(o.Clock.Witnesses, clock.RTC(c.Clock.RTC))
+	if rtc := cmp.Or(c.Clock.RTC, os.Getenv(envRTC)); rtc != "" {
+		o.Clock.Witnesses = append(o.Clock.Witnesses, clock.RTC(rtc))
 	}
 	o.ModuleClockTolerance = time.Duration(c.Module.ClockToleranceMinutes) * time.Minute
 	o.OfflineMax = time.Duration(c.Limits.OfflineDays) * day

@@ -19,6 +19,7 @@ const (
 	envWatchdogUsec = "WATCHDOG_USEC"
 	envWatchdogPID  = "WATCHDOG_PID"
 	envWatchdog     = "VENDBOX_WATCHDOG"
+	envRTC          = "VENDBOX_RTC"
 	envHealthyFile  = "VENDBOX_HEALTHY_FILE"
 )
 

@@ -34,6 +34,8 @@ type Witness struct {
 	// Independent witnesses can vouch for a leap. An RTC cannot, since the
 	// system clock was set from it at boot.
 	Independent bool
+	// Quick witnesses answer at once, so New asks them.
+	Quick bool
 }
 
 // Options configures a Clock.
@@ -62,13 +64,19 @@ type Clock struct {
 	anchor   sighting   // The last time that was believed.
 }
 
-// New returns a clock that has heard no witness yet.
+// New returns a clock that has heard only its quick witnesses.
 func New(opts Options) *Clock {
 	if opts.Now == nil {
 		opts.Now = time.Now
 	}
 	opts.GapMax = cmp.Or(opts.GapMax, gapDefault)
-	return &Clock{opts: opts, started: time.Now(), readings: make([]sighting, len(opts.Witnesses))}
+	c := &Clock{opts: opts, started: time.Now(), readings: make([]sighting, len(opts.Witnesses))}
+	for i, w := range opts.Witnesses {
+		if w.Quick {
+			c.ask(context.Background(), i)
+		}
+	}
+	return c
 }
 
 // Now returns the wall clock, believed or not.
@@ -76,12 +84,16 @@ func (c *Clock) Now() time.Time { return c.opts.Now().Round(0) }
 
 // Consult reads the witnesses. One that fails keeps its last reading.
 func (c *Clock) Consult(ctx context.Context) {
-	for i, w := range c.opts.Witnesses {
-		if t, err := w.Read(ctx); err == nil {
-			c.mu.Lock()
-			c.readings[i] = sight(t)
-			c.mu.Unlock()
-		}
+	for i := range c.opts.Witnesses {
+		c.ask(ctx, i)
+	}
+}
+
+func (c *Clock) ask(ctx context.Context, witness int) {
+	if t, err := c.opts.Witnesses[witness].Read(ctx); err == nil {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		c.readings[witness] = sight(t)
 	}
 }
 
@@ -119,7 +131,7 @@ func (c *Clock) Trusted(last time.Time) (time.Time, error) {
 }
 
 // Accept takes a manager's word that the clock is right. It cannot overrule
-// a witness.
+// a witness, so Consult them first.
 func (c *Clock) Accept() (time.Time, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

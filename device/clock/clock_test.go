@@ -81,4 +81,8 @@ func TestAManagerCannotOverruleTheRTC(t *testing.T) {
 	if _, err := k.Accept(); !errors.Is(err, clock.ErrUntrusted) {
 		t.Fatal(err)
 	}
+	k = clock.New(clock.Options{Witnesses: []clock.Witness{clock.RTC(dir)}})
+	if _, err := k.Trusted(time.Now()); !errors.Is(err, clock.ErrUntrusted) {
+		t.Fatalf("a clock that has just started did not ask the RTC: %v", err)
+	}
 }

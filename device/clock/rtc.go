@@ -16,6 +16,7 @@ func RTC(path string) Witness {
 	return Witness{
 		Name:      "battery clock",
 		Tolerance: 10 * time.Minute,
+		Quick:     true,
 		Read: func(context.Context) (time.Time, error) {
 			text, err := os.ReadFile(filepath.Join(path, "since_epoch"))
 			if err != nil {

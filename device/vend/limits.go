@@ -2,6 +2,7 @@ package vend
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"time"
 
@@ -123,6 +124,11 @@ func (b *Box) contact(who Actor, e *ledger.Entry) error {
 // is far after the ledger's last entry, or before it because an earlier clock
 // ran wild. It buys no time offline.
 func (b *Box) AcceptClock(who Actor) error {
+	if err := b.Allow(who, MayManage); err != nil {
+		return err
+	}
+	// The other clocks may not have been asked yet, or have just been set.
+	b.clock.Consult(context.Background())
 	return b.update(who, MayManage, func(tx *store.Tx) error {
 		books, err := tx.Books()
 		if err != nil {

@@ -1,8 +1,13 @@
 package vend_test
 
 import (
+	"context"
+	"errors"
+	"log/slog"
+	"strings"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/shopspring/decimal"
@@ -97,6 +102,47 @@ func TestAWildClockDoesNotPoisonLaterSales(t *testing.T) {
 	same(t, "the TID", back.Tokens[0].Minute, ledger.MinuteOf(r.wall())+2)
 	r.after(25 * aDay)
 	same(t, "next month's free units", r.sell(sample.Stepped, 0).Units(ledger.TokenFree), 500)
+}
+
+// otherClock is a witness that is wrong for the next ten minutes.
+func otherClock() clock.Options {
+	mended := time.Now().Add(10 * time.Minute)
+	return clock.Options{Witnesses: []clock.Witness{{Name: "other clock", Read: func(context.Context) (time.Time, error) {
+		if time.Now().Before(mended) {
+			return time.Now().Add(-aDay), nil
+		}
+		return time.Now(), nil
+	}}}}
+}
+
+func TestAcceptingTheClockAsksTheOthersAfresh(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		vendtest.Advance()
+		b := vendtest.New(t, vend.Options{})
+		b.Options.Clock = otherClock()
+		b.Restart()
+		if err := b.AcceptClock(boss); !errors.Is(err, clock.ErrUntrusted) {
+			t.Fatalf("a manager overruled a clock that had not been asked: %v", err)
+		}
+		time.Sleep(time.Hour)
+		noErr(t, b.AcceptClock(boss))
+	})
+}
+
+func TestAFaultIsLoggedOnceAsItComesAndGoes(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		vendtest.Advance()
+		var log strings.Builder
+		b := vendtest.New(t, vend.Options{})
+		b.Options.Clock, b.Options.Log = otherClock(), slog.New(slog.NewTextHandler(&log, nil))
+		b.Restart()
+		ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
+		defer cancel()
+		b.Run(ctx)
+		for _, line := range []string{`"a fault stops sales" part=clock`, `"a fault has passed" part=clock`} {
+			same(t, "the count of "+line, strings.Count(log.String(), line), 1)
+		}
+	})
 }
 
 func TestVendsLeftIsTheLicenceLessOurCount(t *testing.T) {

@@ -27,6 +27,7 @@ const (
 // only when one of those finds something.
 func (b *Box) Run(ctx context.Context) {
 	var scrubbed time.Time
+	noteDisk, noteClock := b.changeLog("disk"), b.changeLog("clock")
 	for wait := 5 * time.Second; ; wait = upkeepEvery {
 		select {
 		case <-ctx.Done():
@@ -39,8 +40,10 @@ func (b *Box) Run(ctx context.Context) {
 		}
 		if books, err := b.Books(); err == nil {
 			// Each sighting lets the clock tell a leap from a long idle spell.
-			_, _ = b.trustedNow(&books)
+			_, err = b.trustedNow(&books)
+			noteClock(err)
 		}
+		noteDisk(b.store.Writable())
 		b.noteLapse()
 		b.resumeImport(ctx)
 		moved, err := b.store.Archive()
@@ -53,6 +56,19 @@ func (b *Box) Run(ctx context.Context) {
 		if err != nil {
 			b.log.Error("upkeep of the store failed", "error", err)
 		}
+	}
+}
+
+// changeLog returns a function that logs when a part begins or ceases to stop sales.
+func (b *Box) changeLog(part string) func(error) {
+	var failing bool
+	return func(err error) {
+		if err != nil && !failing {
+			b.log.Error("a fault stops sales", "part", part, "error", err)
+		} else if err == nil && failing {
+			b.log.Info("a fault has passed", "part", part)
+		}
+		failing = err != nil
 	}
 }
 
