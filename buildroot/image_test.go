@@ -29,10 +29,12 @@ func newBuild(t *testing.T) build {
 	}
 	b := build{t, t.TempDir()}
 	b.run(`
-		mkdir -p build/uboot-1 images/rpi-firmware/overlays target/etc/init.d target/boot
+		mkdir -p build/uboot-1 build/linux-custom build/busybox-1 images/rpi-firmware/overlays target/etc/init.d target/boot
 		cp -R "$BOARD/overlay/." target
 		echo v1.2.3 >target/etc/vendbox-version
 		echo CONFIG_ENV_REDUNDANT=y >build/uboot-1/.config
+		cp "$BOARD/linux.fragment" build/linux-custom/.config
+		cp "$BOARD/busybox.fragment" build/busybox-1/.config
 		for file in u-boot.bin board.dtb rpi-firmware/start.elf rpi-firmware/config.txt rpi-firmware/overlays/disable-bt.dtbo; do
 			echo stand-in >images/$file
 		done
@@ -142,9 +144,17 @@ func TestTheCardAndTheUpdate(t *testing.T) {
 
 func TestAnUnsafeImageIsRefused(t *testing.T) {
 	b := newBuild(t)
+	edited := func(part, edit string) string {
+		config := "build/" + part + "/.config"
+		return `cp ` + config + ` usual; trap 'mv usual ` + config + `' EXIT
+			sed -i '` + edit + `' ` + config + `; "$BOARD/post-image.sh" images pi4`
+	}
 	for want, script := range map[string]string{
-		"must name the certificate": `RAUC_CERT= "$BOARD/post-build.sh" target pi4`,
-		"second environment":        `: >build/uboot-1/.config; "$BOARD/post-image.sh" images pi4`,
+		"must name the certificate":  `RAUC_CERT= "$BOARD/post-build.sh" target pi4`,
+		"second environment":         edited("uboot-1", "d"),
+		"another CONFIG_DM_VERITY":   edited("linux-custom", "s/VERITY=y/VERITY=m/"),
+		"another CONFIG_MAGIC_SYSRQ": edited("linux-custom", "$a CONFIG_MAGIC_SYSRQ=y"),
+		"another CONFIG_LOGREAD":     edited("busybox-1", "/LOGREAD/d"),
 	} {
 		if out, err := b.try(script); err == nil || !strings.Contains(out, want) {
 			t.Errorf("got %v and %q, want %q", err, out, want)

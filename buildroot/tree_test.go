@@ -43,7 +43,8 @@ func TestScriptsAreExecutableAndClean(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	callers := read(t, "board/overlay/etc/inittab") + read(t, "board/overlay/etc/mdev.conf")
+	callers := read(t, "board/overlay/etc/inittab") + read(t, "board/overlay/etc/mdev.conf") +
+		read(t, "board/overlay/etc/rauc/system.conf")
 	for _, called := range matches(`(/usr/libexec/box/\S+)`, callers) {
 		scripts = append(scripts, "board/overlay"+called)
 	}

@@ -13,6 +13,17 @@ if ! grep -qsE '^CONFIG_(ENV_REDUNDANT|SYS_REDUNDAND_ENVIRONMENT)=y' "$BUILD_DIR
 	exit 1
 fi
 
+# Kconfig also overrules a fragment in silence. Without dm-verity, say, a box
+# would sell and never take another update.
+for part in linux busybox; do
+	sed -n 's/^\(# \)\{0,1\}\(CONFIG_[A-Z0-9_]*\)[= ].*/\2/p' "$here/$part.fragment" | while read -r name; do
+		if [ "$(grep -hs "^$name=" "$BUILD_DIR/$part"-*/.config | sort -u)" != "$(grep "^$name=" "$here/$part.fragment")" ]; then
+			echo "$0: $part was built with another $name: mend $part.fragment" >&2
+			exit 1
+		fi
+	done
+done
+
 work=$(mktemp -d "$BUILD_DIR/vendbox-image.XXXXXX")
 trap 'rm -rf "$work"' EXIT
 boot=$work/root/boot

@@ -95,6 +95,7 @@ func TestAppliance(t *testing.T) {
 	step("the owner sets it up", a.setUp)
 	step("the service is confined", a.isConfined)
 	step("a swipe and keys buy a token", a.sellsAtTheKiosk)
+	step("a wrong clock stops sales", a.doubtsTheClock)
 	step("it sells", func(t *testing.T) { durable = a.sell(t, 40) })
 	step("the slot is marked good", func(t *testing.T) { a.until(t, "grep -q mark-good /run/rauc/calls && [ -e /data/system/proven.A ]") })
 	step("it sells on a disk that is never flushed", func(t *testing.T) {
@@ -144,15 +145,22 @@ func (a *appliance) judgesUpdates(t *testing.T) {
 		t.Errorf("a new build on trial: %q", got)
 	}
 	a.run(t, "cp /etc/vendbox-build proven.A")
-	if got := a.run(t, judge); got != "status mark-good" {
-		t.Errorf("a build that has sold before: %q", got)
+	if got := a.run(t, judge); got != "status mark-good\nstatus mark-good other" {
+		t.Errorf("both builds have sold before: %q", got)
 	}
-	a.run(t, "rm proven.A proven.B && cd /")
+	a.run(t, "/usr/libexec/box/forget-proof")
+	if got := a.run(t, judge); got != "status mark-good" {
+		t.Errorf("back from an update that never sold: %q", got)
+	}
+	a.run(t, "rm proven.A && cd /root") // Where SSH starts, and the service's user may not go.
 }
 
 func (a *appliance) setUp(t *testing.T) {
 	if got := a.run(t, "xxd -p /root/.ssh/authorized_keys"); got != fmt.Sprintf("%x", "ssh-ed25519 AAAA owner\n") {
 		t.Errorf("the owner's key was read as %s", got)
+	}
+	if got := a.run(t, "xxd -p /root/wpa_supplicant.conf"); got != fmt.Sprintf("%x", "country=ZA\n") {
+		t.Errorf("the Wi-Fi settings were read as %s", got)
 	}
 	var made struct {
 		APIKey string `json:"api_key"`
@@ -210,6 +218,17 @@ func (a *appliance) sellsAtTheKiosk(t *testing.T) {
 		t.Errorf("the meter holds %d after this slip:\n%s", got, a.paper.Text())
 	}
 	t.Log("\n" + a.paper.Text())
+}
+
+// doubtsTheClock sets the guest's clock, and mends it from the emulated RTC.
+func (a *appliance) doubtsTheClock(t *testing.T) {
+	for seconds, want := range map[int]string{-3600: "before the last ledger entry", 3600: "the battery clock says"} {
+		a.run(t, fmt.Sprintf("date -s @$(($(date +%%s) + %d))", seconds))
+		if got, sells := a.try(t, "vendbox status"); sells || !strings.Contains(got, want) {
+			t.Errorf("%d seconds out, want %q:\n%s", seconds, want, got)
+		}
+		a.run(t, "hwclock -s -u && "+healthy)
+	}
 }
 
 func (a *appliance) order(id string) string {

@@ -109,6 +109,7 @@ func makeCard(t *testing.T, dir, guest string) {
 		write(t, filepath.Join(root, path), "#!/bin/sh\n"+script+"\n")
 	}
 	write(t, filepath.Join(dir, "boot/authorized_keys"), "\ufeffssh-ed25519 AAAA owner\r\n") // As Notepad saves it.
+	write(t, filepath.Join(dir, "boot/wpa_supplicant.conf"), "\ufeffctrl_interface=DIR=/run/wpa GROUP=netdev\r\ncountry=ZA\r\n")
 
 	// A Pi's kernel has its disk's drivers built in. Debian's needs this step first.
 	write(t, filepath.Join(dir, "early/init"), `#!/bin/busybox sh
