@@ -75,6 +75,9 @@ func (h *health) get() error {
 
 // pause returns false if ctx ends first.
 func pause(ctx context.Context, d time.Duration) bool {
+	if d <= 0 {
+		return ctx.Err() == nil
+	}
 	select {
 	case <-ctx.Done():
 		return false
