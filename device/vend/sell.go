@@ -120,8 +120,8 @@ func (b *Box) prepare(ctx context.Context, d *deal) error {
 	if err := b.store.Writable(); err != nil {
 		return err
 	}
-	if d.name.id.Expired(b.Now()) {
-		return refuse(ErrCardExpired, "it ran until %s (YYMM)", d.name.id.Expiry)
+	if id := d.name.id; id.Expired(b.Now()) {
+		return refuse(ErrCardExpired, "its last month was 20%s-%s", id.Expiry[:2], id.Expiry[2:])
 	}
 	t, err := b.route(ctx, d.who, d.name)
 	if err == nil {

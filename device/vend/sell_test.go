@@ -111,6 +111,8 @@ func TestBlindVends(t *testing.T) {
 	r.refused(vend.Order{Meter: id.IDRecord(), Amount: 1000}, vend.ErrNoKey)
 	id.Config.SGC, id.Expiry = 201457, "2702"
 	r.refused(vend.Order{Meter: id.IDRecord(), Amount: 1000}, vend.ErrCardExpired)
+	_, err = r.try(vend.Order{Meter: id.IDRecord(), Amount: 1000})
+	same(t, "the reason", err.Error(), "the meter card has expired: its last month was 2027-02")
 }
 
 func TestASpentKeyIsChangedBeforeTheCredit(t *testing.T) {
