@@ -64,8 +64,9 @@ image:
 bench:
 	go run ./test/bench
 
+# The browser tests are left to the host: they are slow here, and the browser is not emulated.
 test-armv7:
-	@$(call go_for,armv7) test -short -vet=off -exec qemu-arm-static $(PACKAGES)
+	@$(call go_for,armv7) test -short -skip=Browser -vet=off -exec qemu-arm-static $(PACKAGES)
 
 test-qemu:
 	.ci/guest
